@@ -1,0 +1,1 @@
+//! Runs the stack on Linux.

@@ -1,0 +1,21 @@
+//! Every decision of the STEP navigation stack: points and poses in, commands out.
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+#[cfg(test)]
+extern crate std;
+
+mod config;
+mod input;
+mod output;
+mod stack;
+mod storage;
+
+pub use config::{Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
+pub use input::{
+    BaseHealth, Correction, Goal, Input, InputError, Keyframe, Legs, MAX_KEYFRAMES, Odometry, Point,
+};
+pub use output::{Command, Gait, Reason, Stage, State};
+pub use stack::*;
+pub use storage::Capacity;

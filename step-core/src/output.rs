@@ -1,0 +1,117 @@
+//! What the stack tells the base and its operator.
+
+/// One control step's order to the base. Velocities are in the body frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Command {
+    /// The time of the control step.
+    pub stamp_ns: u64,
+    /// Forward, in metres a second.
+    pub vx: f32,
+    /// To the left; always 0 on wheels.
+    pub vy: f32,
+    /// Anticlockwise, in radians a second.
+    pub yaw_rate: f32,
+    /// Metres below normal height.
+    pub crouch: f32,
+    /// How to walk.
+    pub gait: Gait,
+    /// What the mission is doing.
+    pub state: State,
+}
+
+/// How a legged robot walks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Gait {
+    /// The normal gait, and the only one on wheels.
+    #[default]
+    Walk,
+    /// Three feet down at all times, for slippery ground.
+    Crawl,
+    /// For a flight of stairs.
+    Stairs,
+}
+
+/// What the mission is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum State {
+    /// No goal.
+    #[default]
+    Idle,
+    /// Following a plan.
+    Driving,
+    /// A recovery behaviour has control.
+    Recovering,
+    /// At rest at the goal, until the next one.
+    Arrived,
+    /// At rest with no acceptable route. It keeps looking, and goes on if one opens.
+    Blocked,
+    /// Stopping or stopped for a fault.
+    Halted,
+}
+
+/// Why the mission entered its present [`State`]. Variants are only ever appended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Reason {
+    /// No goal has been given yet.
+    #[default]
+    StartUp,
+    /// A goal was given.
+    NewGoal,
+    /// The goal was dropped on request.
+    Stopped,
+    /// The robot is at rest within the goal's tolerance.
+    GoalReached,
+    /// No route exists, even at the lowest risk level.
+    NoRoute,
+    /// A route exists, but no safe motion follows it.
+    NoSafeMotion,
+    /// A route has opened.
+    RouteOpened,
+    /// Pitch or roll passed its limit.
+    Tilted,
+    /// Commands produced no motion.
+    Stuck,
+    /// The robot stands on lethal ground.
+    OnLethalGround,
+    /// A recovery behaviour succeeded.
+    Recovered,
+    /// A recovery behaviour gave up. Only a new goal resumes.
+    RecoveryFailed,
+    /// No sensor has sent points lately.
+    StaleLidar,
+    /// No pose has come lately.
+    StalePose,
+    /// The planner has delivered no plan lately.
+    StalePlan,
+    /// A plan or command held a number that is not finite.
+    NotFinite,
+    /// The base is out of reach.
+    BaseUnavailable,
+    /// The base was stopped or taken over. Only a new goal resumes.
+    EmergencyStop,
+    /// A fault has passed.
+    FaultCleared,
+}
+
+/// The stages of a planning step, in the order in which they finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Filtering, de-skewing and ground segmentation. With [`Stage::Map`], once for each sensor.
+    Perception,
+    /// Fusing points into the map.
+    Map,
+    /// The risk factors and their CVaR.
+    Risk,
+    /// The supervisor and A*.
+    Route,
+    /// The trajectory library and SQP.
+    Mpc,
+}
