@@ -1,1 +1,3 @@
 //! The library behind `stepctl`.
+
+pub mod capture;

@@ -1,0 +1,115 @@
+//! Tells the sensors of one capture apart. A payload has no serial number, so addresses must do.
+
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::str::FromStr;
+
+use super::error::Cause;
+use super::window::word;
+
+const STAMP_AT: usize = 1200;
+const HOUR_US: i64 = 3_600_000_000;
+
+/// Where a sensor's packets came from and went.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sender {
+    /// The sensor's own address.
+    pub address: IpAddr,
+    /// The UDP port that it sent to.
+    pub port: u16,
+}
+
+impl fmt::Display for Sender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        SocketAddr::new(self.address, self.port).fmt(f)
+    }
+}
+
+/// One sensor of a capture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sensor {
+    /// Bare payloads have none.
+    pub sender: Option<Sender>,
+    /// Its data packets so far.
+    pub packets: u64,
+}
+
+impl fmt::Display for Sensor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.sender {
+            Some(sender) => write!(f, "{sender} ({} packets)", self.packets),
+            None => write!(f, "one without an address ({} packets)", self.packets),
+        }
+    }
+}
+
+/// A user's name for a sensor: `ADDRESS`, `PORT` or `ADDRESS:PORT`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SensorChoice {
+    address: Option<IpAddr>,
+    port: Option<u16>,
+}
+
+impl SensorChoice {
+    fn matches(&self, sender: Sender) -> bool {
+        self.address.is_none_or(|address| address == sender.address)
+            && self.port.is_none_or(|port| port == sender.port)
+    }
+}
+
+impl FromStr for SensorChoice {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let both = text.parse::<SocketAddr>().ok();
+        let address = both.map(|both| both.ip()).or(text.parse().ok());
+        let port = both.map(|both| both.port()).or(text.parse().ok());
+        if address.is_none() && port.is_none() {
+            return Err("expected the sensor's IP address, the UDP port it sends to, or ADDRESS:PORT");
+        }
+        Ok(Self { address, port })
+    }
+}
+
+pub(super) fn choose(sensors: &[Sensor], choice: Option<&SensorChoice>) -> Result<usize, Cause> {
+    let fits = |sensor: &Sensor| {
+        choice.is_none_or(|choice| sensor.sender.is_some_and(|sender| choice.matches(sender)))
+    };
+    let fitting: Vec<usize> = (0..sensors.len()).filter(|&index| fits(&sensors[index])).collect();
+    let list = || sensors.iter().map(Sensor::to_string).collect::<Vec<_>>().join(", ");
+    match fitting[..] {
+        [index] => Ok(index),
+        [] => Err(Cause::NoSuchSensor(list())),
+        _ => Err(Cause::SeveralSensors(list())),
+    }
+}
+
+/// What is remembered of a sensor from one packet to the next.
+pub(super) struct Stream {
+    pub sensor: Sensor,
+    last_payload: Vec<u8>,
+    clock_us: Option<i64>,
+}
+
+impl Stream {
+    pub fn new(sender: Option<Sender>) -> Self {
+        Self { sensor: Sensor { sender, packets: 0 }, last_payload: Vec::new(), clock_us: None }
+    }
+
+    pub fn repeats(&self, payload: &[u8]) -> bool {
+        self.last_payload == payload
+    }
+
+    /// Counts a packet, and gives its own stamp in nanoseconds, in the hour nearest to the last.
+    pub fn count(&mut self, payload: &[u8]) -> u64 {
+        self.sensor.packets += 1;
+        payload.clone_into(&mut self.last_payload);
+        let stamp_us = i64::from(word(payload, STAMP_AT, false).unwrap_or(0)) % HOUR_US;
+        let last_us = self.clock_us.unwrap_or(stamp_us);
+        let clock_us = last_us + (stamp_us - last_us + HOUR_US / 2).rem_euclid(HOUR_US) - HOUR_US / 2;
+        self.clock_us = Some(clock_us);
+        clock_us.saturating_mul(1000).max(0) as u64
+    }
+}
