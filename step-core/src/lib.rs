@@ -9,6 +9,8 @@ extern crate std;
 mod config;
 mod input;
 mod output;
+mod qp;
+mod route;
 mod stack;
 mod storage;
 
@@ -19,3 +21,10 @@ pub use input::{
 pub use output::{Command, Gait, Reason, Stage, State};
 pub use stack::*;
 pub use storage::Capacity;
+
+/// The numerical kernels, for reference tests and benchmarks. Outside the compatibility promise.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::qp::{MAX_ITERATIONS, MAX_ROWS, NU, NX, Outcome, Row, Stage, StageWork, Status, solve};
+    pub use crate::route::astar::{Ending, Found, Query, Search, Terrain, octile};
+}
