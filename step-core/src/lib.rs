@@ -7,6 +7,7 @@
 extern crate std;
 
 mod config;
+mod gait;
 mod input;
 mod output;
 mod qp;
@@ -15,6 +16,7 @@ mod stack;
 mod storage;
 
 pub use config::{Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
+pub use gait::slip::{SlipModel, SlipTree};
 pub use input::{
     BaseHealth, Correction, Goal, Input, InputError, Keyframe, Legs, MAX_KEYFRAMES, Odometry, Point,
 };
@@ -25,6 +27,7 @@ pub use storage::Capacity;
 /// The numerical kernels, for reference tests and benchmarks. Outside the compatibility promise.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::gait::slip::window::{FEATURES_PER_CHANNEL, Features, MAX_CHANNELS, SlipWindow, WINDOW};
     pub use crate::qp::{MAX_ITERATIONS, MAX_ROWS, NU, NX, Outcome, Row, Stage, StageWork, Status, solve};
     pub use crate::route::astar::{Ending, Found, Query, Search, Terrain, octile};
 }
