@@ -1,3 +1,6 @@
 //! The library behind `stepctl`.
 
 pub mod capture;
+pub mod pipeline;
+pub mod sim;
+pub mod timings;
