@@ -1,0 +1,6 @@
+//! The problems that the core's kernels and their peers are both given.
+//!
+//! `tests/oracles` compares their answers, and `compare.py` their speed.
+
+pub mod movingai;
+pub mod sparse;
