@@ -1,1 +1,3 @@
 //! Runs the stack on Linux.
+
+pub mod slip_model;

@@ -3,4 +3,5 @@
 pub mod capture;
 pub mod pipeline;
 pub mod sim;
+pub mod slip;
 pub mod timings;

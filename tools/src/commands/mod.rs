@@ -4,15 +4,18 @@
 //! `println!` panics on a closed pipe.
 
 mod completions;
+mod train_slip;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    TrainSlip(train_slip::Args),
     Completions(completions::Args),
 }
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         match self {
+            Self::TrainSlip(args) => train_slip::run(args),
             Self::Completions(args) => completions::run(args),
         }
     }
