@@ -1,3 +1,24 @@
-//! Runs the stack on Linux.
+//! Runs the STEP navigation stack on Linux. It holds no navigation logic.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`config`] | The TOML file |
+//! | [`Host`] | The threads, on the system clock or in lockstep |
+//! | [`Event`], [`Feeder`] | Everything that reaches the stack, in one order, and the way it gets there |
+//! | [`recording`] | Those events in an MCAP file, and back |
+//! | [`base`] | The drivers that obey commands |
+//! | [`net`] | Sockets, the access key, and a client for operators |
 
+pub mod base;
+pub mod config;
+mod error;
+mod event;
+pub mod net;
+pub mod recording;
+mod run;
 pub mod slip_model;
+
+pub use config::Config;
+pub use error::HostError;
+pub use event::{Event, Feeder};
+pub use run::{Host, Running};

@@ -12,11 +12,15 @@
 //! # Ok::<(), link::Error>(())
 //! ```
 
+mod status;
+
 use core::fmt;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use step_core::{Command, Correction, Goal, Input, Odometry};
+
+pub use status::{Hold, Lateness, LidarStatus, Status};
 
 /// "STP", and the version.
 pub const HEADER: [u8; 4] = *b"STP\x01";
@@ -40,6 +44,8 @@ pub enum ToStack {
     Tick(u64),
     /// A loop closure.
     Correction(Correction),
+    /// Asks for a [`Status`], which goes to the sender.
+    StatusRequest,
 }
 
 impl ToStack {
@@ -51,7 +57,7 @@ impl ToStack {
             Self::Stop => Some(Input::Stop),
             Self::Alpha(alpha) => Some(Input::Alpha(alpha)),
             Self::Correction(correction) => Some(Input::Correction(correction)),
-            Self::Tick(_) => None,
+            Self::Tick(_) | Self::StatusRequest => None,
         }
     }
 }
@@ -59,9 +65,12 @@ impl ToStack {
 /// A message from the stack.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "there is no heap to box a status on")]
 pub enum FromStack {
     /// A control step's order to the base.
     Command(Command),
+    /// The answer to a [`ToStack::StatusRequest`].
+    Status(Status),
 }
 
 /// Why a datagram could not be read or written.
@@ -120,9 +129,9 @@ pub trait Message: Serialize + DeserializeOwned {
 }
 
 impl Message for ToStack {
-    const VARIANTS: u32 = 6;
+    const VARIANTS: u32 = 7;
 }
 
 impl Message for FromStack {
-    const VARIANTS: u32 = 1;
+    const VARIANTS: u32 = 2;
 }

@@ -1,0 +1,130 @@
+//! The TOML file that describes a robot. `docs/configuration.md` lists its keys.
+//!
+//! ```
+//! let config = firmware_host::Config::parse(b"robot.preset = 'spot'\nrisk.alpha = 0.5")?;
+//! assert_eq!(config.core.alpha, 0.5);
+//! # Ok::<(), firmware_host::config::ConfigError>(())
+//! ```
+
+mod file;
+mod tables;
+mod template;
+mod text;
+
+use std::fmt::{self, Display};
+use std::path::{Path, PathBuf};
+
+use step_core::Stack;
+
+pub use crate::base::{BaseConfig, BaseKind};
+pub(crate) use tables::loopback;
+pub use tables::{ClockSource, LidarPort, Link, PoseOrigin, Preset, Privileges, RealTime, Record};
+pub use template::template;
+
+/// A checked config.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// What the core is told.
+    pub core: step_core::Config,
+    /// Where each of the core's sensors is heard.
+    pub lidars: Vec<LidarPort>,
+    /// Where poses and orders are heard.
+    pub link: Link,
+    /// What obeys the commands.
+    pub base: BaseConfig,
+    /// Where poses come from.
+    pub pose: PoseOrigin,
+    /// What moves time on.
+    pub clock: ClockSource,
+    /// The black box.
+    pub record: Record,
+    /// Scheduling, on the system clock.
+    pub realtime: RealTime,
+    /// The file's settings without its comments, for the recording.
+    toml: String,
+}
+
+/// The memory that a stack borrows.
+#[derive(Debug, Default)]
+pub struct Storage {
+    words: Vec<u64>,
+}
+
+impl Config {
+    /// Reads a file. Files that it names for reading are found from its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let path = path.as_ref();
+        let in_file = |error: ConfigError| ConfigError { path: Some(path.to_owned()), ..error };
+        let mut config = text::read(path).and_then(|bytes| Self::parse(&bytes)).map_err(in_file)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        config.link.key_file = config.link.key_file.map(|file| folder.join(file));
+        Ok(config)
+    }
+
+    /// Reads a file's content: UTF-8 or UTF-16, with any line ends. It opens no other file.
+    pub fn parse(bytes: &[u8]) -> Result<Self, ConfigError> {
+        file::parse(&text::decode(bytes)?)
+    }
+
+    /// Builds the stack that this config describes.
+    pub fn stack<'a>(&self, storage: &'a mut Storage) -> Result<Stack<'a>, step_core::ConfigError> {
+        self.fill(storage);
+        Stack::new(&self.core, &mut storage.words)
+    }
+
+    /// The planning half of [`stack`](Self::stack).
+    pub(crate) fn planner<'a>(
+        &self,
+        storage: &'a mut Storage,
+    ) -> Result<step_core::Planner<'a>, step_core::ConfigError> {
+        self.fill(storage);
+        step_core::Planner::new(&self.core, &mut storage.words)
+    }
+
+    pub(crate) fn toml(&self) -> &str {
+        &self.toml
+    }
+
+    fn fill(&self, storage: &mut Storage) {
+        // Unlike `vec![0; n]`, this touches every page, so none faults later.
+        storage.words.clear();
+        storage.words.resize(self.core.capacity.words(self.core.sensors.len()), std::hint::black_box(0));
+    }
+}
+
+/// What is wrong with a config, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ConfigError {
+    path: Option<PathBuf>,
+    line: Option<usize>,
+    cause: String,
+}
+
+impl ConfigError {
+    pub(crate) fn new(cause: impl Display) -> Self {
+        Self { path: None, line: None, cause: cause.to_string() }
+    }
+
+    /// Refuses a value outside its range, naming its key.
+    pub(crate) fn within<T: PartialOrd + Display>(key: &str, value: T, min: T, max: T) -> Result<(), Self> {
+        if min <= value && value <= max {
+            return Ok(());
+        }
+        Err(Self::new(format!("{key} is {value}, but must be from {min} to {max}")))
+    }
+}
+
+impl Display for ConfigError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(path) = &self.path {
+            write!(f, "{}: ", path.display())?;
+        }
+        if let Some(line) = self.line {
+            write!(f, "line {line}: ")?;
+        }
+        f.write_str(&self.cause)
+    }
+}
+
+impl std::error::Error for ConfigError {}

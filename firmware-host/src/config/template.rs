@@ -1,0 +1,74 @@
+//! A commented config to start from.
+
+use super::Preset;
+
+/// The text of a config for `preset`, with every common key at its default.
+pub fn template(preset: Preset) -> String {
+    let core = step_core::Config::new(preset.robot());
+    let (robot, sensor) = (&core.robot, &core.sensors[0]);
+    let name = format!("{preset:?}").to_lowercase();
+    let row =
+        |key: &str, value: f64, comment: &str| format!("{:<24} # {comment}\n", format!("{key} = {value:?}"));
+    let shape = [
+        row("length", robot.length, "the footprint, with all that sticks out"),
+        row("width", robot.width, "centred on the body frame"),
+        row("height", robot.height, "with payload, uncrouched"),
+        row("clearance", robot.clearance, "under the belly"),
+        row("max_step", robot.max_step, "up or down"),
+        row("max_pitch_deg", robot.max_pitch_deg, "stairs in the stair gait are exempt"),
+        row("max_roll_deg", robot.max_roll_deg, "leave a margin to tipping over"),
+        row("max_speed", robot.max_speed, "start low on a new robot"),
+        row("max_yaw_rate", robot.max_yaw_rate, "radians a second"),
+        row("max_accel", robot.max_accel, "braking that the base can be relied on for"),
+        row("max_yaw_accel", robot.max_yaw_accel, "the same for turning"),
+        row("max_crouch", robot.max_crouch, "how far the body can be lowered"),
+    ]
+    .concat();
+    format!(
+        r#"# A robot for step-host. Check it with `stepctl config check FILE`.
+# Metres and seconds; radians unless a key ends in _deg. x is forward, y left and z up, from the
+# ground under the robot's centre. Every key but robot.preset may be left out.
+
+[robot]
+preset = "{name}"
+{shape}
+[[lidar]]                # a VLP-16; one to four of these tables
+listen = "127.0.0.1:2368"  # a real sensor needs "0.0.0.0:2368", which also hears broadcasts
+# sender = "192.168.1.201" # refuse packets from any other address
+xyz = [0.0, 0.0, {height:.2}]   # measure this
+rpy_deg = [0.0, 0.0, 0.0]  # Rz(yaw) Ry(pitch) Rx(roll); positive pitch looks down
+
+# [[lidar.mask]]         # a wedge, anticlockwise, that shows a mast rather than the world
+# from_deg = 170.0
+# to_deg = 190.0
+# range = 1.0
+
+[link]                   # poses, goals and status, over UDP
+listen = "127.0.0.1:7400"
+# key_file = "link.key"  # needed for any address but loopback; see `stepctl config key`
+
+[base]
+kind = "link"            # link | husky | spot
+address = "127.0.0.1:7401" # for link: where commands go
+
+[pose]
+source = "link"          # link | base
+
+[clock]
+source = "system"        # system | link, which is lockstep with a simulator
+
+[map]
+{resolution}
+[risk]
+{alpha}
+[record]
+# path = "run-{{time}}.mcap" # the black box; about 3.5 GB an hour for each LiDAR
+
+[realtime]
+privileges = "prefer"    # prefer | require | off: SCHED_FIFO and locked memory
+"#,
+        height = sensor.xyz[2],
+        resolution = row("resolution", core.resolution, "the side of a cell"),
+        alpha = row("alpha", core.alpha, "0 plans on mean risk, 0.9 on the worst tenth of outcomes"),
+    )
+}

@@ -1,0 +1,185 @@
+//! What both clocks share: the sockets, the checks at the door, the counts, and the recording.
+
+use std::net::SocketAddr;
+
+use step_core::{Command, Input, MAX_SENSORS, Reason};
+use step_hal::Lidar;
+use step_hal::link::{FromStack, LidarStatus, Status, ToStack};
+use step_hal::vlp16::{self, PACKET_BYTES, POSITION_PACKET_BYTES, Packet};
+
+use super::monitor::{Causes, LidarFault, Snapshot, Snapshots};
+use crate::config::PoseOrigin;
+use crate::event::DecoderHealth;
+use crate::net::{LidarSocket, LinkPort, Refusal};
+use crate::recording::Tap;
+use crate::{Config, Event, HostError};
+
+/// The outcome of reading one datagram.
+pub(super) enum Polled<T> {
+    /// None was waiting.
+    Empty,
+    /// It has been dealt with, or dropped.
+    Handled,
+    Ready(T),
+}
+
+pub(super) struct Intake {
+    pub link: LinkPort,
+    pub status: Status,
+    lidars: Vec<LidarSocket>,
+    /// Datagrams that never reached each sensor's decoder.
+    turned_away: [u64; MAX_SENSORS],
+    decoders: [DecoderHealth; MAX_SENSORS],
+    causes: Causes,
+    takes_link_poses: bool,
+    tap: Option<Tap>,
+    snapshots: Snapshots,
+}
+
+impl Intake {
+    pub fn open(config: &Config, tap: Option<Tap>, snapshots: Snapshots) -> Result<Self, HostError> {
+        // A simulator takes an answer on the link to mean that the LiDARs are heard too.
+        let ports = config.lidars.iter().take(config.core.sensors.len());
+        let lidars: Vec<_> = ports.map(LidarSocket::bind).collect::<Result<_, _>>()?;
+        let link = LinkPort::bind(&config.link)?;
+        let mut status = Status::default();
+        status.alpha = config.core.alpha as f32;
+        status.lidars.extend(lidars.iter().map(|_| LidarStatus::default()));
+        Ok(Self {
+            link,
+            status,
+            lidars,
+            turned_away: [0; _],
+            decoders: Default::default(),
+            causes: Causes::default(),
+            takes_link_poses: config.pose == PoseOrigin::Link,
+            tap,
+            snapshots,
+        })
+    }
+
+    pub fn lidar_addresses(&self) -> Vec<SocketAddr> {
+        self.lidars.iter().map(LidarSocket::address).collect()
+    }
+
+    pub fn sensors(&self) -> usize {
+        self.lidars.len()
+    }
+
+    /// Reads a LiDAR's next datagram. `arrival` turns the kernel's stamp into the stack's time.
+    pub fn poll_lidar(&mut self, sensor: usize, arrival: impl FnOnce(u64) -> u64) -> Polled<Event> {
+        let mut buffer = [0; PACKET_BYTES + 1];
+        let socket = &mut self.lidars[sensor];
+        let Some((length, wall_ns)) = socket.poll(&mut buffer) else { return Polled::Empty };
+        let fault = match (socket.stranger, Packet::parse(&buffer[..length])) {
+            (Some(sender), _) => LidarFault::Stranger(sender),
+            (None, Err(vlp16::Error::Length(POSITION_PACKET_BYTES))) => return Polled::Handled,
+            (None, Err(error)) => LidarFault::Packet(error),
+            (None, Ok(_)) => {
+                let [bytes @ .., _] = buffer;
+                return Polled::Ready(Event::Packet { sensor, arrival_ns: arrival(wall_ns), bytes });
+            }
+        };
+        self.turned_away[sensor] += 1;
+        self.causes.lidars[sensor] = Some(fault);
+        Polled::Handled
+    }
+
+    /// Reads the link's next datagram, and answers it if it asks for the status.
+    pub fn poll_link(&mut self) -> Polled<ToStack> {
+        match self.link.poll() {
+            None => return Polled::Empty,
+            Some(Ok(None)) => {}
+            Some(Ok(Some((ToStack::StatusRequest, peer)))) => {
+                self.count();
+                self.link.outlet.send(Some(&FromStack::Status(self.status.clone())), peer);
+            }
+            Some(Ok(Some((ToStack::Odometry(_), _)))) if !self.takes_link_poses => {
+                self.refuse(Refusal::Unexpected(
+                    "Odometry came on the link, but pose.source is not \"link\"",
+                ));
+            }
+            Some(Ok(Some((message, _)))) => return Polled::Ready(message),
+            Some(Err(refusal)) => self.refuse(refusal),
+        }
+        Polled::Handled
+    }
+
+    pub fn refuse(&mut self, refusal: Refusal) {
+        self.status.refused += 1;
+        self.causes.link = Some(refusal);
+    }
+
+    /// Makes an event of an input, unless its numbers are out of range.
+    pub fn admit(&mut self, input: Input) -> Option<Event> {
+        if let Err(error) = input.validate() {
+            self.refuse(Refusal::Value(error));
+            return None;
+        }
+        let status = &mut self.status;
+        match input {
+            Input::Odometry(pose) => (status.pose, status.poses) = (Some(pose), status.poses + 1),
+            Input::Goal(goal) => (status.goal, status.orders) = (Some(goal), status.orders + 1),
+            Input::Stop => (status.goal, status.orders) = (None, status.orders + 1),
+            Input::Alpha(alpha) => (status.alpha, status.orders) = (alpha, status.orders + 1),
+            _ => {}
+        }
+        Some(Event::Input(input))
+    }
+
+    pub fn record(&mut self, now_ns: u64, event: &Event) {
+        if let Some(tap) = &mut self.tap {
+            tap.record(now_ns, event);
+        }
+    }
+
+    pub fn is_losing_records(&self) -> bool {
+        self.tap.as_ref().is_some_and(Tap::is_losing)
+    }
+
+    /// Records a control step. Gives true if it changed the mission's state or the reason for it.
+    pub fn note_step(&mut self, now_ns: u64, command: Command, reason: Reason) -> bool {
+        self.record(now_ns, &Event::Step { now_ns, command, reason });
+        let status = &mut self.status;
+        let changed = (status.command.state, status.reason) != (command.state, reason);
+        (status.command, status.reason, status.steps) = (command, reason, status.steps + 1);
+        changed
+    }
+
+    pub fn note_decoders(&mut self, decoders: [DecoderHealth; MAX_SENSORS]) {
+        for ((cause, now), before) in self.causes.lidars.iter_mut().zip(&decoders).zip(&self.decoders) {
+            if now.stats.refused > before.stats.refused {
+                *cause = now.error.map(LidarFault::Packet);
+            }
+        }
+        self.decoders = decoders;
+    }
+
+    /// Tells the monitor how things stand, unless it is too far behind to care.
+    pub fn publish(&mut self, is_planning: bool) {
+        self.count();
+        let _ =
+            self.snapshots.push(Snapshot { status: self.status.clone(), causes: self.causes, is_planning });
+    }
+
+    /// Closes the sockets, and lets the recorder finish.
+    pub fn into_status(mut self) -> Status {
+        self.count();
+        self.status
+    }
+
+    /// Brings the counts that are kept elsewhere up to date.
+    fn count(&mut self) {
+        self.status.overflowed = self.link.overflowed();
+        self.status.unrecorded = self.tap.as_ref().map_or(0, Tap::unrecorded);
+        for (sensor, lidar) in self.status.lidars.iter_mut().enumerate() {
+            let stats = self.decoders[sensor].stats;
+            lidar.packets = stats.packets;
+            lidar.lost = stats.lost;
+            lidar.refused = stats.refused + self.turned_away[sensor];
+            lidar.duplicates = stats.duplicates;
+            lidar.reordered = stats.reordered;
+            lidar.clock_jumps = stats.clock_jumps;
+        }
+    }
+}
