@@ -55,8 +55,9 @@ impl Table {
 
     fn parse(text: &str, layout: &Layout) -> Result<Self> {
         let (names, first_line) = find_start(text)?;
-        let label =
-            layout.label.as_deref().map_or(Ok(names.len() - 1), |label| find_column(&names, label))?;
+        let usual =
+            find_column(&names, "label").or_else(|_| find_column(&names, "slip")).unwrap_or(names.len() - 1);
+        let label = layout.label.as_deref().map_or(Ok(usual), |label| find_column(&names, label))?;
         let ignored =
             layout.ignore.iter().map(|name| find_column(&names, name)).collect::<Result<Vec<_>>>()?;
         let is_channel = |column: &usize| *column != label && !ignored.contains(column);
