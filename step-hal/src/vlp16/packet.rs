@@ -157,7 +157,7 @@ fn check_flags(bytes: &[u8; PACKET_BYTES]) -> Result<(), Error> {
     let count = |bank: u8| (0..BLOCKS).filter(|&block| flag(block) == [0xFF, bank]).count();
     Err(match [0xEE, 0xDD, 0xCC, 0xBB].map(count) {
         [_, _, 2..=BLOCKS, 2..=BLOCKS] => Error::OtherModel("VLS-128"),
-        [_, 4..=BLOCKS, 0, 0] => Error::OtherModel("HDL-64E"),
+        [_, 3..=BLOCKS, 0, 0] => Error::OtherModel("HDL-64E"),
         _ => Error::Flag(odd_one),
     })
 }

@@ -51,6 +51,10 @@ pub(super) enum Cause {
     SeveralSensors(String),
     #[error("no such sensor; the capture has {0}")]
     NoSuchSensor(String),
+    #[error("{0}")]
+    Refused(step_hal::vlp16::Error),
+    #[error("too few packets to tell an early VLP-16 from an HDL-32E, which has the same product byte")]
+    UnknownModel,
 }
 
 impl Cause {

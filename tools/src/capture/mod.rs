@@ -1,7 +1,8 @@
 //! Reads LiDAR data packets from a capture: pcap, pcapng, or bare payloads back to back.
 //!
 //! The kind is known by content, and the file is streamed. Which model sent a packet is left to
-//! the decoder: here, anything with the size and block flag of a Velodyne data packet counts.
+//! the decoder: to [`Capture`], anything with the size and block flag of a Velodyne data packet
+//! counts. [`Survey`] adds the decoder's verdict.
 //!
 //! ```no_run
 //! # fn main() -> Result<(), step_tools::capture::CaptureError> {
@@ -21,6 +22,7 @@ mod network;
 mod pcap;
 mod pcapng;
 mod sensor;
+mod survey;
 mod window;
 
 use std::fs::File;
@@ -31,11 +33,12 @@ use container::{Container, Record};
 pub use error::CaptureError;
 use error::{Cause, Fault, Losses};
 use sensor::Stream;
-pub use sensor::{Sender, Sensor, SensorChoice};
+pub use sensor::{Sender, Sensor, SensorChoice, SensorClock};
+pub use survey::Survey;
 use window::Window;
 
 /// The size of a data packet's UDP payload.
-pub const PAYLOAD_LEN: usize = 1206;
+pub const PAYLOAD_LEN: usize = step_hal::vlp16::PACKET_BYTES;
 
 /// The most sensors in one capture.
 pub const MAX_SENSORS: usize = 64;

@@ -4,11 +4,12 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
+use step_hal::vlp16::step_us;
+
 use super::error::Cause;
 use super::window::word;
 
 const STAMP_AT: usize = 1200;
-const HOUR_US: i64 = 3_600_000_000;
 
 /// Where a sensor's packets came from and went.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,12 +91,16 @@ pub(super) fn choose(sensors: &[Sensor], choice: Option<&SensorChoice>) -> Resul
 pub(super) struct Stream {
     pub sensor: Sensor,
     last_payload: Vec<u8>,
-    clock_us: Option<i64>,
+    clock: SensorClock,
 }
 
 impl Stream {
     pub fn new(sender: Option<Sender>) -> Self {
-        Self { sensor: Sensor { sender, packets: 0 }, last_payload: Vec::new(), clock_us: None }
+        Self {
+            sensor: Sensor { sender, packets: 0 },
+            last_payload: Vec::new(),
+            clock: SensorClock::default(),
+        }
     }
 
     pub fn repeats(&self, payload: &[u8]) -> bool {
@@ -106,10 +111,27 @@ impl Stream {
     pub fn count(&mut self, payload: &[u8]) -> u64 {
         self.sensor.packets += 1;
         payload.clone_into(&mut self.last_payload);
-        let stamp_us = i64::from(word(payload, STAMP_AT, false).unwrap_or(0)) % HOUR_US;
-        let last_us = self.clock_us.unwrap_or(stamp_us);
-        let clock_us = last_us + (stamp_us - last_us + HOUR_US / 2).rem_euclid(HOUR_US) - HOUR_US / 2;
-        self.clock_us = Some(clock_us);
-        clock_us.saturating_mul(1000).max(0) as u64
+        self.clock.unwrap_ns(word(payload, STAMP_AT, false).unwrap_or(0))
+    }
+}
+
+/// A sensor's stamps, which wrap every hour, as a time that runs on.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SensorClock {
+    /// The last stamp, and how many microseconds it came to.
+    last: Option<(u32, i64)>,
+}
+
+impl SensorClock {
+    /// Nanoseconds since the top of the first stamp's hour.
+    pub fn unwrap_ns(&mut self, stamp_us: u32) -> u64 {
+        let total_us = match self.last {
+            Some((last_us, total_us)) => total_us + step_us(last_us, stamp_us),
+            None => stamp_us.into(),
+        };
+        // A clock that is set back past its first hour starts over.
+        let total_us = if total_us < 0 { stamp_us.into() } else { total_us };
+        self.last = Some((stamp_us, total_us));
+        total_us.saturating_mul(1000) as u64
     }
 }

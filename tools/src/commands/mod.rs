@@ -4,10 +4,12 @@
 //! `println!` panics on a closed pipe.
 
 mod completions;
+mod decode;
 mod train_slip;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    Decode(decode::Args),
     TrainSlip(train_slip::Args),
     Completions(completions::Args),
 }
@@ -15,6 +17,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         match self {
+            Self::Decode(args) => decode::run(args),
             Self::TrainSlip(args) => train_slip::run(args),
             Self::Completions(args) => completions::run(args),
         }

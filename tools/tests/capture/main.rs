@@ -1,0 +1,6 @@
+//! Captures and `stepctl decode`, on files written here and on real recordings.
+
+mod decode;
+mod formats;
+mod real;
+mod writer;
