@@ -7,21 +7,37 @@
 extern crate std;
 
 mod config;
+mod control;
 mod gait;
+mod geometry;
 mod input;
+mod map;
+mod mpc;
 mod output;
+mod perception;
+mod plan;
+mod planner;
 mod qp;
+mod random;
+mod risk;
 mod route;
 mod stack;
 mod storage;
+mod supervisor;
 
 pub use config::{Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
+pub use control::Controller;
 pub use gait::slip::{SlipModel, SlipTree};
 pub use input::{
     BaseHealth, Correction, Goal, Input, InputError, Keyframe, Legs, MAX_KEYFRAMES, Odometry, Point,
 };
-pub use output::{Command, Gait, Reason, Stage, State};
-pub use stack::*;
+pub use map::MapFrame;
+pub use output::{Command, Gait, Layer, Reason, Stage, State};
+pub use perception::{segment_ground, segment_words};
+pub use plan::{Plan, Release};
+pub use planner::Planner;
+pub use risk::{Factor, KeepOut, LETHAL, Risk, RiskLayer};
+pub use stack::Stack;
 pub use storage::Capacity;
 
 /// The numerical kernels, for reference tests and benchmarks. Outside the compatibility promise.

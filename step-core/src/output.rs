@@ -1,5 +1,7 @@
 //! What the stack tells the base and its operator.
 
+use crate::risk::Factor;
+
 /// One control step's order to the base. Velocities are in the body frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -114,4 +116,24 @@ pub enum Stage {
     Route,
     /// The trajectory library and SQP.
     Mpc,
+}
+
+/// A layer of the map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Layer {
+    /// The combined risk that the planners use. Above [`LETHAL`](crate::LETHAL), the robot keeps out.
+    Cvar,
+    /// 1 where the ground or an obstacle has been seen, else 0.
+    Observed,
+    /// Ground height in the odometry frame; NaN where unseen.
+    Height,
+    /// Its standard deviation; NaN where unseen.
+    HeightDeviation,
+    /// Height of the lowest thing overhead, in the odometry frame; NaN where there is none.
+    Ceiling,
+    /// The mean of one factor.
+    Mean(Factor),
+    /// The standard deviation of one factor.
+    Deviation(Factor),
 }

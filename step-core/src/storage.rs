@@ -2,7 +2,14 @@
 //!
 //! So grids never pass through the stack, and their sizes appear in no type.
 
+use bytemuck::Pod;
+
 use crate::config::{ConfigError, within};
+use crate::map::{Map, TILE};
+use crate::mpc::Mpc;
+use crate::perception::Perception;
+use crate::risk::RiskMap;
+use crate::route::Router;
 
 /// Sizes of the fixed buffers and budgets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +31,12 @@ impl Capacity {
 
     /// Words of storage that a stack with this many sensors needs.
     pub const fn words(&self, sensors: usize) -> usize {
-        self.points * sensors
+        let side = self.map_tiles * TILE;
+        Perception::words(self.points, sensors)
+            + Map::words(side)
+            + RiskMap::words(side)
+            + Router::words(side)
+            + Mpc::words(self.polygons)
     }
 
     pub(crate) fn validate(&self) -> Result<(), ConfigError> {
@@ -32,5 +44,30 @@ impl Capacity {
         within("capacity.points", self.points as f64, 512.0, 1_048_576.0)?;
         within("capacity.expansions", self.expansions as f64, 64.0, 1_048_576.0)?;
         within("capacity.polygons", self.polygons as f64, 8.0, 4096.0)
+    }
+}
+
+/// The part of the caller's block that has not been handed out yet.
+pub(crate) struct Arena<'a>(&'a mut [u64]);
+
+impl<'a> Arena<'a> {
+    /// Refuses a block of fewer than `needed` words, so that carving cannot fail later.
+    pub fn new(block: &'a mut [u64], needed: usize) -> Result<Self, ConfigError> {
+        within("storage (words)", block.len() as f64, needed as f64, f64::INFINITY)?;
+        Ok(Self(block))
+    }
+
+    /// The words that `take` uses for `count` values.
+    pub const fn words<T>(count: usize) -> usize {
+        (count * size_of::<T>()).div_ceil(8)
+    }
+
+    /// An array of `count` zeroed values.
+    pub fn take<T: Pod>(&mut self, count: usize) -> &'a mut [T] {
+        let (taken, rest) = core::mem::take(&mut self.0).split_at_mut(Self::words::<T>(count));
+        self.0 = rest;
+        taken.fill(0);
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(taken);
+        bytemuck::cast_slice_mut(&mut bytes[..count * size_of::<T>()])
     }
 }

@@ -1,1 +1,299 @@
+//! The geometric planner: risk-aware A* to the goal, or to where the long memory leaves the map.
+//!
+//! A planning step runs at most one search. The route is searched again a few times a second, and
+//! at once if an obstacle has appeared on it.
+
 pub(crate) mod astar;
+mod memory;
+mod path;
+mod smooth;
+mod travel;
+
+use astar::{Ending, Query, Search, Terrain, octile};
+use memory::Memory;
+pub(crate) use path::Path;
+use smooth::Smoother;
+pub(crate) use travel::{Survey, Travel};
+
+use crate::config::Config;
+use crate::geometry::Vec2;
+use crate::map::MapFrame;
+use crate::risk::RiskMap;
+use crate::storage::Arena;
+
+/// Seconds between searches, and between looks at the long memory.
+const SEARCH_PERIOD: f64 = 0.2;
+const MEMORY_PERIOD: f64 = 1.0;
+/// Leaving the last route costs this much more, so that noise does not flip it between equals.
+const FICKLENESS: f32 = 1.08;
+/// Route points that fit, for each cell of the map's side. A longer route is followed in parts.
+const POINTS_PER_SIDE: usize = 4;
+
+/// Somewhere to go.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Destination {
+    pub point: Vec2,
+    /// If the point itself is out of reach, anywhere this near will do.
+    pub tolerance: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    /// No destination, or no answer yet.
+    Pending,
+    Found,
+    Unreachable,
+}
+
+/// What the next search is for.
+#[derive(Clone, Copy, PartialEq)]
+enum Leg {
+    Direct,
+    WayOut,
+    /// A way out of the local map, and the seconds for which it still holds.
+    Via(Vec2, f64),
+}
+
+pub(crate) struct Router<'a> {
+    pub travel: Travel<'a>,
+    /// A byte for each cell, which must be left zeroed. It marks the last route during a search.
+    pub scratch: &'a mut [u8],
+    search: Search<'a>,
+    memory: Memory<'a>,
+    draft: &'a mut [[f64; 2]],
+    points: &'a mut [[f64; 2]],
+    count: usize,
+    spacing: f64,
+    destination: Option<Destination>,
+    latest_trouble: Option<Vec2>,
+    status: Status,
+    leg: Leg,
+    /// Seconds until the next search.
+    wait: f64,
+    period: f64,
+    budget: usize,
+}
+
+/// Whether a point is far enough from the map's edge for its surroundings to be known.
+fn is_well_inside(frame: &MapFrame, point: Vec2) -> bool {
+    frame.to_cells(point).add_scalar(-0.5 * frame.side as f64).amax() < 0.5 * frame.side as f64 - 8.0
+}
+
+impl<'a> Router<'a> {
+    pub const fn words(side: usize) -> usize {
+        Travel::words(side)
+            + Arena::words::<u8>(side * side)
+            + Search::words(side * side)
+            + Memory::words(side)
+            + 2 * Arena::words::<[f64; 2]>(POINTS_PER_SIDE * side)
+    }
+
+    pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
+        let frame = MapFrame::new(config);
+        Self {
+            travel: Travel::new(&config.robot, &frame, arena),
+            scratch: arena.take(frame.cells()),
+            search: Search::new(arena.take(Search::words(frame.cells())), frame.cells()),
+            memory: Memory::new(&frame, arena),
+            draft: arena.take(POINTS_PER_SIDE * frame.side),
+            points: arena.take(POINTS_PER_SIDE * frame.side),
+            count: 0,
+            spacing: frame.resolution,
+            destination: None,
+            latest_trouble: None,
+            status: Status::Pending,
+            leg: Leg::Direct,
+            wait: 0.0,
+            period: config.timing.plan_period(),
+            budget: config.capacity.expansions,
+        }
+    }
+
+    /// The route; empty unless one was found.
+    pub fn points(&self) -> &[[f64; 2]] {
+        &self.points[..self.count]
+    }
+
+    /// The outcome and the route, with the clearances that following it needs.
+    pub fn parts(&mut self) -> (Status, Path<'_>, &mut Travel<'a>) {
+        (self.status, Path { points: &self.points[..self.count], spacing: self.spacing }, &mut self.travel)
+    }
+
+    /// Forgets the costs that changes of risk, or of the places of trouble, have outdated.
+    pub fn catch_up(&mut self, risk: &mut RiskMap<'_>, troubles: &[Vec2]) {
+        self.travel.catch_up(risk);
+        if core::mem::replace(&mut self.latest_trouble, troubles.last().copied()) != self.latest_trouble {
+            self.travel.forget();
+        }
+    }
+
+    /// Drops the route after the map has been moved by `shift` and turned by `turn`.
+    pub fn correct(&mut self, shift: Vec2, turn: f64) {
+        self.scratch.fill(0);
+        self.travel.forget();
+        self.memory.shift(shift);
+        // The memory is not turned. Past this angle its far end would be off by a door's width.
+        if turn.abs() > 0.02 {
+            self.memory.forget();
+        }
+        self.restart();
+    }
+
+    fn restart(&mut self) {
+        (self.count, self.status, self.leg, self.wait) = (0, Status::Pending, Leg::Direct, 0.0);
+    }
+
+    pub fn update(&mut self, survey: &Survey<'_>, from: Vec2, destination: Option<Destination>) {
+        self.memory.follow(from);
+        if destination != self.destination {
+            // A new goal is the operator's way to have remembered walls looked at again.
+            if self.status == Status::Unreachable {
+                self.memory.forget()
+            } else {
+                self.memory.forget_cuts()
+            }
+            self.destination = destination;
+            self.restart();
+        }
+        let Some(destination) = destination else { return };
+        self.wait -= self.period;
+        if self.wait > 1e-6 && !self.is_obstructed(survey, from) {
+            return;
+        }
+        self.wait = SEARCH_PERIOD;
+        let frame = survey.risk.frame;
+        if self.leg == Leg::Direct && !is_well_inside(&frame, destination.point) {
+            self.leg = Leg::WayOut;
+        }
+        self.leg = match self.leg {
+            Leg::Direct => match self.search_to(survey, from, destination) {
+                true => Leg::Direct,
+                false => self.at_once(Leg::WayOut),
+            },
+            Leg::WayOut => {
+                self.memory.learn(&mut self.travel, survey);
+                match self.memory.way_out(&mut self.search, self.budget, from, destination.point, frame) {
+                    Some(point) => self.at_once(Leg::Via(point, MEMORY_PERIOD)),
+                    None => self.give_up(),
+                }
+            }
+            Leg::Via(point, left) => {
+                match self.search_to(survey, from, Destination { point, tolerance: 8.0 * frame.resolution }) {
+                    true if left > SEARCH_PERIOD => Leg::Via(point, left - SEARCH_PERIOD),
+                    true => Leg::Direct,
+                    false => self.give_up(),
+                }
+            }
+        };
+    }
+
+    fn at_once(&mut self, leg: Leg) -> Leg {
+        self.wait = 0.0;
+        leg
+    }
+
+    fn give_up(&mut self) -> Leg {
+        (self.count, self.status) = (0, Status::Unreachable);
+        Leg::Direct
+    }
+
+    /// Whether the next few metres of the route now lead through an obstacle.
+    fn is_obstructed(&mut self, survey: &Survey<'_>, from: Vec2) -> bool {
+        let (_, path, travel) = self.parts();
+        let mut cells =
+            path.ahead_of(from).first_metres(3.0).filter_map(|point| survey.risk.frame.index_of(point));
+        cells.any(|cell| travel.clearance(survey, cell) < 0.5 * travel.least)
+    }
+
+    /// Gives whether it found a route, or the start of one.
+    fn search_to(&mut self, survey: &Survey<'_>, from: Vec2, destination: Destination) -> bool {
+        let frame = survey.risk.frame;
+        let Some(start) = frame.index_of(from) else { return false };
+        let target = frame.to_cells(destination.point).add_scalar(-0.5).cast::<f32>().into();
+        self.mark_route(&frame, 1);
+        let mut ground = Ground {
+            start: (frame.middle_of(start), self.travel.clearance(survey, start)),
+            travel: &mut self.travel,
+            survey,
+            on_route: self.scratch,
+            target,
+            radius: (0.7 * destination.tolerance / frame.resolution).max(0.71) as f32,
+        };
+        let query = Query { width: frame.side, height: frame.side, start, target, budget: self.budget };
+        let found = self.search.run(&mut ground, &query);
+        self.mark_route(&frame, 0);
+        if found.ending == Ending::Unreachable || (found.ending == Ending::OutOfBudget && found.end == start)
+        {
+            self.memory.learn_cuts(&self.search, frame);
+            return false;
+        }
+
+        let cells = self.search.path_back(found.end).count();
+        let count = cells.clamp(2, self.draft.len());
+        let draft = &mut self.draft[..count];
+        draft.fill(frame.middle_of(start).into());
+        let backwards = self.search.path_back(found.end).skip(cells.saturating_sub(count));
+        draft.iter_mut().rev().zip(backwards).for_each(|(point, cell)| *point = frame.middle_of(cell).into());
+        draft[0] = from.into();
+        if (Vec2::from(draft[count - 1]) - destination.point).amax() < frame.resolution {
+            draft[count - 1] = destination.point.into();
+        }
+        let mut smoother = Smoother { travel: &mut self.travel, survey };
+        smoother.straighten(draft);
+        smoother.round(draft);
+        let path = smooth::resample(draft, frame.resolution, self.points);
+        (self.count, self.spacing, self.status) = (path.points.len(), path.spacing, Status::Found);
+        true
+    }
+
+    fn mark_route(&mut self, frame: &MapFrame, mark: u8) {
+        for &point in self.points[..self.count].iter().step_by(3) {
+            let [columns, rows] = frame.window(point.into(), 3.0 * frame.resolution);
+            rows.for_each(|row| self.scratch[row * frame.side..][columns.clone()].fill(mark));
+        }
+    }
+}
+
+/// The local map, as one search sees it.
+struct Ground<'g, 'a> {
+    travel: &'g mut Travel<'a>,
+    survey: &'g Survey<'g>,
+    on_route: &'g [u8],
+    /// Where the robot is, and its clearance there.
+    start: (Vec2, f32),
+    target: [f32; 2],
+    /// The route may end this many cells from the target.
+    radius: f32,
+}
+
+impl Ground<'_, '_> {
+    /// A robot that stands too near an obstacle may leave by any way that gets no nearer.
+    #[cold]
+    fn leaving_cost(&mut self, cell: usize) -> f32 {
+        let (start, clearance) = self.start;
+        let is_near =
+            (self.survey.risk.frame.middle_of(cell) - start).norm() < self.travel.comfortable.into();
+        let no_nearer =
+            self.travel.clearance(self.survey, cell) > (clearance - 0.03).max(0.5 * self.travel.least);
+        if is_near && no_nearer { 30.0 } else { f32::INFINITY }
+    }
+}
+
+impl Terrain for Ground<'_, '_> {
+    #[inline(always)]
+    fn cost(&mut self, cell: usize) -> f32 {
+        let cost = self.travel.cost(self.survey, cell);
+        if cost.is_infinite() && self.start.1 < self.travel.least + 0.05 {
+            return self.leaving_cost(cell);
+        }
+        if self.on_route[cell] == 0 { cost * FICKLENESS } else { cost }
+    }
+
+    #[inline(always)]
+    fn exit_cost(&mut self, cell: usize) -> Option<f32> {
+        let (cell, side) = (cell as u32, self.survey.risk.frame.side as u32);
+        let (dx, dy) = ((cell % side) as f32 - self.target[0], (cell / side) as f32 - self.target[1]);
+        // Stopping short costs more than going on over ordinary ground, but less than a squeeze.
+        (dx * dx + dy * dy <= self.radius * self.radius).then(|| 3.0 * octile(dx, dy))
+    }
+}

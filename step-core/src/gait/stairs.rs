@@ -1,0 +1,253 @@
+//! Finds flights of stairs in the elevation map.
+//!
+//! Blocks whose normals lean alike, and as steeply as stairs do, are clustered. A plane through a
+//! cluster's cells gives the flight's direction, and the cells that lie on that plane give its
+//! ends and sides. A ramp has all that too, so a flight must also repeat: along its length if its
+//! treads are seen, or in height if only its nosings are, as from the top.
+
+use core::f64::consts::TAU;
+
+use nalgebra::{Matrix3, Vector3};
+
+use super::Flight;
+use crate::config::Robot;
+use crate::geometry::{Vec2, bearing, direction, unrotate};
+use crate::input::Keyframe;
+use crate::map::Map;
+use crate::risk::RiskMap;
+
+const MAX_FLIGHTS: usize = 4;
+/// Blocks along the side of the window that is searched, about the robot.
+const WINDOW: usize = 40;
+const MAX_CLUSTER: usize = 256;
+const MAX_CLUSTERS: usize = 6;
+/// Gradients of a block on stairs, which ripple, and of a whole flight.
+const BLOCK_SLOPE: core::ops::Range<f64> = 0.25..1.2;
+const FLIGHT_SLOPE: core::ops::Range<f64> = 0.35..0.95;
+/// Treads stray this many metres from the plane through them.
+const RIPPLE: f64 = 0.13;
+/// A flight climbs at least this many metres: three steps.
+const MIN_CLIMB: f64 = 0.45;
+/// Extents are counted in strips of this many metres.
+const STRIP: f64 = 0.1;
+const STRIPS: usize = 80;
+
+pub(crate) struct Stairs {
+    flights: heapless::Vec<Flight, MAX_FLIGHTS>,
+    min_half_width: f64,
+}
+
+/// z = height + gradient · (p − origin).
+struct Plane {
+    origin: Vec2,
+    height: f64,
+    gradient: Vec2,
+}
+
+impl Plane {
+    fn fit(origin: Vec2, cells: impl Iterator<Item = (Vec2, f64)>) -> Option<Self> {
+        let (mut normal, mut moments) = (Matrix3::zeros(), Vector3::zeros());
+        for (point, height) in cells {
+            let row = (point - origin).push(1.0);
+            (normal, moments) = (normal + row * row.transpose(), moments + row * height);
+        }
+        let fit = normal.cholesky().filter(|_| normal[(2, 2)] >= 20.0)?.solve(&moments);
+        FLIGHT_SLOPE.contains(&fit.xy().norm()).then(|| Self { origin, height: fit.z, gradient: fit.xy() })
+    }
+
+    fn residual(&self, (point, height): (Vec2, f64)) -> f64 {
+        height - self.height - self.gradient.dot(&(point - self.origin))
+    }
+}
+
+impl Stairs {
+    pub fn new(robot: &Robot) -> Self {
+        Self { flights: heapless::Vec::new(), min_half_width: 0.5 * robot.width + 0.15 }
+    }
+
+    pub fn flights(&self) -> &[Flight] {
+        &self.flights
+    }
+
+    pub fn correct(&mut self, by: &Keyframe) {
+        for flight in &mut self.flights {
+            (flight.centre, flight.axis) =
+                (by.moved(flight.centre), direction(bearing(flight.axis) + f64::from(by.turn)));
+        }
+    }
+
+    /// Searches around the robot, and calls `changed` with each flight that is dropped or added.
+    pub fn detect(
+        &mut self,
+        map: &Map<'_>,
+        risk: &RiskMap<'_>,
+        robot: Vec2,
+        mut changed: impl FnMut(&Flight),
+    ) {
+        let corner: [isize; 2] =
+            (0.5 * map.frame.to_cells(robot)).map(|at| at as i16 as isize - WINDOW as isize / 2).into();
+        let (mut visited, mut clusters) = ([0u64; WINDOW], 0);
+        for seed in (0..WINDOW * WINDOW).map(|block| [block % WINDOW, block / WINDOW]) {
+            let cluster = grow_cluster(risk, corner, seed, &mut visited);
+            if cluster.len() < 8 || clusters == MAX_CLUSTERS {
+                continue;
+            }
+            clusters += 1;
+            let cells = cluster.iter().flat_map(|&[x, y]| {
+                let first = 2.0 * Vec2::new((corner[0] + x as isize) as f64, (corner[1] + y as isize) as f64);
+                [(0.5, 0.5), (1.5, 0.5), (0.5, 1.5), (1.5, 1.5)]
+                    .map(|(x, y)| map.frame.to_metres(first + Vec2::new(x, y)))
+            });
+            if let Some(flight) =
+                examine(map, cells, robot).filter(|flight| flight.half.y >= self.min_half_width)
+            {
+                self.remember(flight, robot, &mut changed);
+            }
+        }
+    }
+
+    /// A flight that is found again replaces the old one only if more of it is known.
+    fn remember(&mut self, flight: Flight, robot: Vec2, changed: &mut impl FnMut(&Flight)) {
+        let same = self.flights.iter().position(|old| {
+            old.covers(flight.centre, Vec2::repeat(0.3)) || flight.covers(old.centre, Vec2::zeros())
+        });
+        if same.is_some_and(|old| flight.half.product() < 1.03 * self.flights[old].half.product()) {
+            return;
+        }
+        let distance = |index: &usize| (self.flights[*index].centre - robot).norm();
+        let farthest = (0..self.flights.len()).max_by(|a, b| distance(a).total_cmp(&distance(b)));
+        if let Some(old) = same.or(farthest.filter(|_| self.flights.is_full())) {
+            changed(&self.flights.swap_remove(old));
+        }
+        changed(&flight);
+        self.flights.push(flight).ok();
+    }
+}
+
+/// The unvisited blocks joined to `seed` that lean the same way.
+fn grow_cluster(
+    risk: &RiskMap<'_>,
+    corner: [isize; 2],
+    seed: [usize; 2],
+    visited: &mut [u64; WINDOW],
+) -> heapless::Vec<[u8; 2], MAX_CLUSTER> {
+    let (mut cluster, mut lean) = (heapless::Vec::new(), Vec2::zeros());
+    let mut offer = |cluster: &mut heapless::Vec<[u8; 2], MAX_CLUSTER>, [x, y]: [usize; 2]| {
+        if x >= WINDOW || y >= WINDOW || visited[y] >> x & 1 != 0 {
+            return;
+        }
+        let [along_x, along_y] = risk.block(corner[0] + x as isize, corner[1] + y as isize).gradient;
+        let gradient = Vec2::new(along_x.into(), along_y.into());
+        let slope = gradient.norm();
+        if BLOCK_SLOPE.contains(&slope)
+            && gradient.dot(&lean) >= 0.85 * slope * lean.norm()
+            && cluster.push([x as u8, y as u8]).is_ok()
+        {
+            visited[y] |= 1 << x;
+            lean += gradient;
+        }
+    };
+    offer(&mut cluster, seed);
+    for next in 0..MAX_CLUSTER {
+        let Some([x, y]) = cluster.get(next).map(|block| block.map(usize::from)) else { break };
+        [[x + 1, y], [x.wrapping_sub(1), y], [x, y + 1], [x, y.wrapping_sub(1)]]
+            .into_iter()
+            .for_each(|block| offer(&mut cluster, block));
+    }
+    cluster
+}
+
+/// The flight that a cluster's cells are part of, if they are.
+fn examine(map: &Map<'_>, cluster: impl Iterator<Item = Vec2> + Clone, robot: Vec2) -> Option<Flight> {
+    let seen = |index: usize| {
+        map.ground[index].is_seen().then(|| (map.frame.middle_of(index), f64::from(map.ground[index].height)))
+    };
+    let cells = cluster.filter_map(|point| seen(map.frame.index_of(point)?));
+    let (sum, count) = cells
+        .clone()
+        .fold((Vec2::zeros(), 0.0), |(sum, count), (point, _)| (sum + (point - robot), count + 1.0));
+    let origin = robot + sum / f64::max(count, 1.0);
+    let rough = Plane::fit(origin, cells.clone())?;
+    let plane = Plane::fit(origin, cells.filter(|&cell| rough.residual(cell).abs() < RIPPLE))?;
+
+    let around = || map.frame.cells_near(origin, 0.5 * STRIP * STRIPS as f64 * 0.7).filter_map(seen);
+    let first = outline(&plane, around)?;
+    // The middle of the flight, clear of both landings, gives its true direction.
+    let inner =
+        |flight: Flight| around().filter(move |(point, _)| flight.covers(*point, Vec2::new(-0.15, -0.05)));
+    let plane =
+        Plane::fit(first.centre, inner(first).filter(|&cell| plane.residual(cell).abs() < 1.5 * RIPPLE))?;
+    let flight = outline(&plane, around)?;
+    let climbs = 2.0 * flight.half.x * plane.gradient.norm() > MIN_CLIMB;
+    (climbs && repeats(&plane, &flight, inner(flight), map.frame.resolution)).then_some(flight)
+}
+
+/// The rectangle of cells on the plane, about its origin.
+fn outline<Cells: Iterator<Item = (Vec2, f64)>>(plane: &Plane, cells: impl Fn() -> Cells) -> Option<Flight> {
+    let axis = plane.gradient.normalize();
+    // The run of strips about the origin in which most cells are on the plane. Up to `gap` strips
+    // in a row may be unseen, as the treads behind the nosings are.
+    let run = |dimension: usize, across: core::ops::Range<f64>, gap: usize| {
+        let mut votes = [[0u16; 2]; STRIPS];
+        for cell in cells() {
+            let local = unrotate(cell.0 - plane.origin, axis);
+            let strip = votes.get_mut((local[dimension] / STRIP + 0.5 * STRIPS as f64) as usize);
+            if let Some(strip) = strip.filter(|_| across.contains(&local[1 - dimension])) {
+                strip[usize::from(plane.residual(cell).abs() < RIPPLE)] += 1;
+            }
+        }
+        let reach = |strips: &mut dyn Iterator<Item = &[u16; 2]>| {
+            let mut good = 0;
+            for (index, &[off, on]) in strips.enumerate() {
+                if on > 2 * off {
+                    good = index + 1;
+                } else if off > 1 && off > on || index >= good + gap {
+                    break;
+                }
+            }
+            good as f64 * STRIP
+        };
+        -reach(&mut votes[..STRIPS / 2].iter().rev())..reach(&mut votes[STRIPS / 2..].iter())
+    };
+    let along = run(0, -0.3..0.3, 4);
+    // The plane also grazes each landing, which is far wider than the flight.
+    let across = run(1, along.start + 0.4..along.end - 0.4, 1);
+    let (low, high) =
+        (Vec2::new(along.start + STRIP, across.start), Vec2::new(along.end - STRIP, across.end));
+    let centre = plane.origin + crate::geometry::rotate(0.5 * (low + high), axis);
+    ((high - low).min() > 0.0).then(|| Flight {
+        centre,
+        axis,
+        half: 0.5 * (high - low),
+        heading: bearing(axis),
+    })
+}
+
+/// Whether the cells are steps: a ripple about the plane, with a tread's period and a riser's size.
+///
+/// Nosings alone lie on the plane, but they lie in strips of that period, at heights a riser apart.
+fn repeats(
+    plane: &Plane,
+    flight: &Flight,
+    cells: impl Iterator<Item = (Vec2, f64)>,
+    resolution: f64,
+) -> bool {
+    const PERIODS: usize = 10;
+    let slope = plane.gradient.norm();
+    let (mut ripples, mut levels, mut count) = ([Vec2::zeros(); PERIODS], [Vec2::zeros(); PERIODS], 0.0);
+    for cell in cells {
+        let (along, residual) = (flight.local(cell.0).x, plane.residual(cell));
+        for (period, (ripple, level)) in ripples.iter_mut().zip(&mut levels).enumerate() {
+            // Treads from 0.24 m to 0.40 m, evenly in frequency.
+            let frequency = TAU * (2.5 + 0.185 * period as f64);
+            *ripple += direction(frequency * along) * residual;
+            *level += direction(frequency * (along + residual / slope));
+        }
+        count += 1.0;
+    }
+    let strongest = |sums: [Vec2; PERIODS]| sums.iter().map(|sum| sum.norm()).fold(0.0, f64::max) / count;
+    let seen_share = count * resolution * resolution / (4.0 * flight.half.product());
+    count >= 25.0
+        && ((seen_share > 0.45 && strongest(ripples) > 0.009)
+            || (seen_share > 0.15 && strongest(levels) > 0.55))
+}

@@ -1,0 +1,142 @@
+//! Planar geometry in the odometry frame: metres, and radians anticlockwise from x.
+
+mod polygon;
+
+use core::f64::consts::{PI, TAU};
+
+use nalgebra::{Quaternion, UnitQuaternion};
+pub(crate) use polygon::{Contact, Footprint, Polygon};
+
+use crate::input::{Keyframe, Odometry};
+
+pub(crate) type Vec2 = nalgebra::Vector2<f64>;
+
+/// The same angle in [-π, π).
+pub(crate) fn wrap(angle: f64) -> f64 {
+    if (-PI..PI).contains(&angle) { angle } else { angle - TAU * libm::floor((angle + PI) / TAU) }
+}
+
+pub(crate) fn direction(angle: f64) -> Vec2 {
+    let (sin, cos) = libm::sincos(angle);
+    Vec2::new(cos, sin)
+}
+
+pub(crate) fn bearing(v: Vec2) -> f64 {
+    libm::atan2(v.y, v.x)
+}
+
+/// `v` turned by the angle of the unit vector `by`.
+pub(crate) fn rotate(v: Vec2, by: Vec2) -> Vec2 {
+    Vec2::new(by.x * v.x - by.y * v.y, by.y * v.x + by.x * v.y)
+}
+
+/// `v` in the frame whose x axis is the unit vector `axis`.
+pub(crate) fn unrotate(v: Vec2, axis: Vec2) -> Vec2 {
+    Vec2::new(axis.dot(&v), axis.perp(&v))
+}
+
+/// Seconds from `earlier` to `later`; negative if they are the other way round.
+pub(crate) fn seconds(earlier_ns: u64, later_ns: u64) -> f64 {
+    later_ns.wrapping_sub(earlier_ns) as i64 as f64 * 1e-9
+}
+
+/// A place and a heading.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Pose {
+    pub position: Vec2,
+    pub heading: f64,
+}
+
+impl Pose {
+    /// Where `twist`, held for `dt` seconds, leads.
+    pub fn advanced(&self, twist: Twist, dt: f64) -> Self {
+        let turn = twist.yaw_rate * dt;
+        let step = rotate(twist.velocity * dt, direction(self.heading + 0.5 * turn));
+        Self { position: self.position + step, heading: self.heading + turn }
+    }
+
+    /// A point of the odometry frame, in this pose's frame.
+    pub fn local(&self, point: Vec2) -> Vec2 {
+        unrotate(point - self.position, direction(self.heading))
+    }
+}
+
+/// A velocity in the body frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Twist {
+    pub velocity: Vec2,
+    pub yaw_rate: f64,
+}
+
+impl Twist {
+    pub fn new(vx: f64, vy: f64, yaw_rate: f64) -> Self {
+        Self { velocity: Vec2::new(vx, vy), yaw_rate }
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { velocity: self.velocity * factor, yaw_rate: self.yaw_rate * factor }
+    }
+
+    /// `share` of the way to `other`.
+    pub fn blend(self, other: Self, share: f64) -> Self {
+        let yaw_rate = self.yaw_rate + share * (other.yaw_rate - self.yaw_rate);
+        Self { velocity: self.velocity.lerp(&other.velocity, share), yaw_rate }
+    }
+
+    /// The speed of a point `radius` from the centre, at most.
+    pub fn pace(&self, radius: f64) -> f64 {
+        self.velocity.norm() + radius * self.yaw_rate.abs()
+    }
+
+    /// Seconds to come to rest along the same arc.
+    pub fn stopping_time(&self, accel: f64, yaw_accel: f64) -> f64 {
+        (self.velocity.norm() / accel).max(self.yaw_rate.abs() / yaw_accel)
+    }
+
+    /// What is left after braking for `dt` seconds along the same arc.
+    pub fn braked(self, accel: f64, yaw_accel: f64, dt: f64) -> Self {
+        let needed = self.stopping_time(accel, yaw_accel);
+        if needed > dt { self.scaled(1.0 - dt / needed) } else { Self::default() }
+    }
+}
+
+impl Odometry {
+    pub(crate) fn attitude(&self) -> UnitQuaternion<f32> {
+        let [x, y, z, w] = self.orientation;
+        UnitQuaternion::new_normalize(Quaternion::new(w, x, y, z))
+    }
+
+    pub(crate) fn pose(&self) -> Pose {
+        let ahead = self.attitude() * nalgebra::Vector3::x();
+        let heading = libm::atan2(ahead.y.into(), ahead.x.into());
+        Pose { position: Vec2::new(self.position[0], self.position[1]), heading }
+    }
+
+    pub(crate) fn twist(&self) -> Twist {
+        Twist::new(self.linear[0].into(), self.linear[1].into(), self.angular[2].into())
+    }
+
+    /// The sizes of pitch and roll.
+    pub(crate) fn tilt(&self) -> [f64; 2] {
+        let up = (self.attitude().inverse() * nalgebra::Vector3::z()).cast::<f64>();
+        [libm::asin(up.x.clamp(-1.0, 1.0)).abs(), libm::atan2(up.y, up.z).abs()]
+    }
+
+    /// Whether this pose should replace one stamped `newest_ns`. A slightly older pose was
+    /// overtaken on its way; a much older one means that the clock was set back.
+    pub(crate) fn supersedes(&self, newest_ns: u64) -> bool {
+        !(-0.5..=0.0).contains(&seconds(newest_ns, self.stamp_ns))
+    }
+}
+
+impl Keyframe {
+    /// Where a point that was placed from this pose belongs now.
+    pub(crate) fn moved(&self, point: Vec2) -> Vec2 {
+        let [before, after] = [self.before, self.after].map(|p| Vec2::new(p[0], p[1]));
+        after + rotate(point - before, direction(self.turn.into()))
+    }
+
+    pub(crate) fn lift(&self) -> f64 {
+        self.after[2] - self.before[2]
+    }
+}

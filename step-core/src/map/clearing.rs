@@ -1,0 +1,86 @@
+//! Forgets what has moved away.
+//!
+//! Rather than march every ray through the grid, each remembered solid asks the rays of its own
+//! sector whether they passed through it. Only rays between its lowest and highest echo count, so
+//! a rock under the lowest beam, or a beam above the ground's rays, is remembered.
+
+use super::cells::Solid;
+use super::frame::set_bits;
+use super::{Eye, Map, Spot};
+use crate::perception::{Kind, SECTORS, Sweep, sector_of};
+
+/// Evidence lost in one sweep to a ray that echoed from behind, and to one with no echo.
+const SEEN_THROUGH: u8 = 8;
+const SEEN_AGAINST_SKY: u8 = 4;
+/// Only something this bright and this far is sure to echo. A black or very near wall may not.
+const BRIGHT: u8 = 15;
+const SURE_REACH: f32 = 1.2;
+/// A solid that echoed within this many milliseconds is not questioned.
+const FRESH_MS: u32 = 60;
+
+impl Map<'_> {
+    pub(super) fn clear_vacated(&mut self, sweep: &Sweep<'_>) {
+        let eye = self.eye(sweep);
+        for tile in 0..self.changed.len() {
+            let [left, bottom] = self.frame.corner_of(tile);
+            let masks = self.body.confirmed[tile].into_iter().zip(self.overhead.confirmed[tile]);
+            for (row, (body, overhead)) in masks.enumerate() {
+                for column in set_bits(body | overhead) {
+                    let spot = Spot::cell(left + column, bottom + row, eye.side);
+                    self.question(&spot, body >> column & 1 != 0, &eye, sweep);
+                }
+            }
+        }
+    }
+
+    fn question(&mut self, spot: &Spot, is_body: bool, eye: &Eye, sweep: &Sweep<'_>) {
+        let layer = if is_body { &mut self.body } else { &mut self.overhead };
+        let solid = &layer.cells[spot.index];
+        // A high ceiling matters to nobody, and there is a lot of it.
+        if self.now_ms.abs_diff(solid.stamp_ms) < FRESH_MS || solid.low - solid.base > self.headroom[1] + 0.3
+        {
+            return;
+        }
+        let loss = evidence_against(solid, spot, eye, sweep);
+        if loss > 0 && layer.weaken(&self.frame, spot, loss) {
+            // A person's head leaves with them. A real ceiling is soon seen again.
+            self.overhead.weaken(&self.frame, spot, u8::MAX);
+            self.touch(spot);
+        }
+    }
+}
+
+fn evidence_against(solid: &Solid, spot: &Spot, eye: &Eye, sweep: &Sweep<'_>) -> u8 {
+    let [low, high] = solid.extent.corners(spot.column, spot.row);
+    let to = [0, 1].map(|axis| (0.5 * (low[axis] + high[axis]) - eye.cell[axis]) / eye.per_metre);
+    let reach = libm::sqrtf(to[0] * to[0] + to[1] * to[1]).max(0.05);
+    let way = [to[0] / reach, to[1] / reach];
+    let half_width =
+        0.5 * ((high[0] - low[0]) * way[1].abs() + (high[1] - low[1]) * way[0].abs()) / eye.per_metre;
+    // As angles: a ray must pass through the middle, and none may stop at the rim. The second
+    // keeps thin poles, and walls seen along their length.
+    let core = (0.5 * half_width / reach).max(0.004);
+    let rim = (half_width / reach + (0.02 / reach).max(0.008)).min(0.3);
+    let elevations = (solid.low - eye.height - 0.015) / reach..(solid.top - eye.height + 0.01) / reach;
+    let behind = reach + 0.15 + 0.01 * reach;
+    let would_echo = solid.intensity >= BRIGHT && reach > SURE_REACH;
+
+    let [first, last] = [-rim, rim].map(|aside| sector_of(way[0] - aside * way[1], way[1] + aside * way[0]));
+    let mut loss = 0;
+    for sector in first..=first + (last + SECTORS - first) % SECTORS {
+        for ray in sweep.sector(sector % SECTORS) {
+            if ray.at[2] < elevations.start * ray.reach || ray.at[2] > elevations.end * ray.reach {
+                continue;
+            }
+            let aside = (way[0] * ray.at[1] - way[1] * ray.at[0]).abs();
+            let is_central = aside < core * ray.reach;
+            match ray.kind {
+                Kind::NO_ECHO if is_central && would_echo => loss = loss.max(SEEN_AGAINST_SKY),
+                Kind::SOLID if ray.reach < behind && aside < rim * ray.reach => return 0,
+                Kind::SOLID if is_central => loss = SEEN_THROUGH,
+                _ => {}
+            }
+        }
+    }
+    loss
+}

@@ -1,0 +1,173 @@
+//! The map: square layers of cells that scroll with the robot, a tile at a time.
+//!
+//! Heights are stored as f32 above a datum, which follows the odometry's drift in height. Times
+//! are milliseconds that wrap. A zeroed cell is an unseen one.
+
+mod cells;
+mod clearing;
+mod drift;
+mod frame;
+mod fusion;
+mod gaps;
+mod warp;
+
+pub(crate) use cells::{Extent, Gap, Ground, Solid, Solids};
+pub use frame::MapFrame;
+pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
+
+use crate::config::{Config, Robot};
+use crate::geometry::Vec2;
+use crate::perception::Sweep;
+use crate::storage::Arena;
+
+pub(crate) struct Map<'a> {
+    pub frame: MapFrame,
+    /// The height in the odometry frame of a stored height of zero.
+    pub datum: f64,
+    pub ground: &'a mut [Ground],
+    /// What stands between step height and body height.
+    pub body: Solids<'a>,
+    /// What hangs above that.
+    pub overhead: Solids<'a>,
+    pub gaps: &'a mut [Gap],
+    /// For each tile, non-zero if it changed since its risk was assessed.
+    pub changed: &'a mut [u8],
+    /// The typical reflectivity of the ground hereabouts, in percent.
+    pub ambient_intensity: f32,
+    /// The time of the latest sweep.
+    pub now_ms: u32,
+    is_placed: bool,
+    max_step: f32,
+    /// The headroom that the robot needs at its lowest, and standing.
+    pub headroom: [f32; 2],
+}
+
+pub(crate) fn millis(stamp_ns: u64) -> u32 {
+    (stamp_ns / 1_000_000) as u32
+}
+
+/// With margins for the error of both heights, and for the body's pitching.
+fn headroom(robot: &Robot) -> [f32; 2] {
+    [robot.height - robot.max_crouch + 0.04, robot.height + 0.08].map(|height| height as f32)
+}
+
+impl<'a> Map<'a> {
+    pub const fn words(side: usize) -> usize {
+        let cells = side * side;
+        Arena::words::<Ground>(cells)
+            + 2 * Solids::words(cells)
+            + Arena::words::<Gap>(cells)
+            + Arena::words::<u8>(cells / (TILE * TILE))
+    }
+
+    pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
+        let frame = MapFrame::new(config);
+        Self {
+            frame,
+            datum: 0.0,
+            ground: arena.take(frame.cells()),
+            body: Solids::new(frame.cells(), arena),
+            overhead: Solids::new(frame.cells(), arena),
+            gaps: arena.take(frame.cells()),
+            changed: arena.take(frame.tiles() * frame.tiles()),
+            ambient_intensity: 0.0,
+            now_ms: 0,
+            is_placed: false,
+            max_step: config.robot.max_step as f32,
+            headroom: headroom(&config.robot),
+        }
+    }
+
+    /// Keeps the robot within a tile of the middle. Gives the scroll, for other layers to follow.
+    pub fn follow(&mut self, robot: [f64; 3]) -> Option<Scroll> {
+        // Stored heights would lose precision far from the datum. Only a jump gets there so fast
+        // that the old map still matters, and jumps move the datum with them.
+        if !self.is_placed || (robot[2] - self.datum).abs() > 4000.0 {
+            (self.datum, self.is_placed) = (robot[2], true);
+        }
+        let scroll = self.frame.follow(Vec2::new(robot[0], robot[1]))?;
+        scroll.apply(self.ground, TILE, bytemuck::Zeroable::zeroed());
+        scroll.apply(self.gaps, TILE, bytemuck::Zeroable::zeroed());
+        self.body.scroll(&scroll);
+        self.overhead.scroll(&scroll);
+        scroll.apply(self.changed, 1, 0);
+        Some(scroll)
+    }
+
+    /// Takes in one labelled sweep.
+    pub fn update(&mut self, sweep: &Sweep<'_>) {
+        self.now_ms = millis(sweep.stamp_ns);
+        self.follow_drift(sweep);
+        self.fuse(sweep);
+        self.examine_shadows(sweep);
+        self.clear_vacated(sweep);
+    }
+
+    /// The sensor's position in cells, and its height above the datum.
+    fn eye(&self, sweep: &Sweep<'_>) -> Eye {
+        let cell = self.frame.to_cells(sweep.eye.xy());
+        Eye {
+            cell: [cell.x as f32, cell.y as f32],
+            height: (sweep.eye.z - self.datum) as f32,
+            per_metre: (1.0 / self.frame.resolution) as f32,
+            side: self.frame.side,
+        }
+    }
+
+    /// Marks for assessment every tile whose risk depends on this cell.
+    fn touch(&mut self, spot: &Spot) {
+        let (tiles, last) = (self.frame.tiles(), self.frame.side - 1);
+        let near = |at: usize| {
+            [at.saturating_sub(crate::risk::HALO) / TILE, (at + crate::risk::HALO).min(last) / TILE]
+        };
+        for row in near(spot.row) {
+            for column in near(spot.column) {
+                self.changed[row * tiles + column] |= 1;
+            }
+        }
+    }
+}
+
+/// Where a sweep was taken from, in the map's own units.
+struct Eye {
+    cell: [f32; 2],
+    height: f32,
+    per_metre: f32,
+    side: usize,
+}
+
+/// A place in the map.
+#[derive(Clone, Copy)]
+struct Spot {
+    column: usize,
+    row: usize,
+    index: usize,
+    /// Within the cell, in 256ths of its side.
+    within: [u8; 2],
+}
+
+impl Spot {
+    /// From coordinates in cells; none outside the map.
+    fn at(x: f32, y: f32, side: usize) -> Option<Self> {
+        // A negative coordinate wraps to a huge one.
+        let fine = [x, y].map(|v| (v * 256.0) as i32 as u32);
+        let [column, row] = fine.map(|v| (v >> 8) as usize);
+        (column < side && row < side).then(|| Self {
+            column,
+            row,
+            index: row * side + column,
+            within: fine.map(|v| v as u8),
+        })
+    }
+
+    fn cell(column: usize, row: usize, side: usize) -> Self {
+        Self { column, row, index: row * side + column, within: [128; 2] }
+    }
+}
+
+impl Eye {
+    /// The place this many metres from the sensor.
+    fn spot(&self, x: f32, y: f32) -> Option<Spot> {
+        Spot::at(self.cell[0] + x * self.per_metre, self.cell[1] + y * self.per_metre, self.side)
+    }
+}

@@ -1,0 +1,202 @@
+//! The kinodynamic planner: pick the best of a library, refine it by SQP, and stop if none is safe.
+
+mod dynamics;
+mod library;
+mod obstacles;
+mod pilot;
+mod problem;
+mod sqp;
+mod tilt;
+
+pub(crate) use dynamics::HORIZON;
+use dynamics::{Control, Dynamics, State, Trajectory, pose_of};
+use library::Choice;
+use obstacles::Obstacles;
+pub(crate) use pilot::Course;
+use pilot::Pursuit;
+use problem::{Limits, Problem};
+use sqp::Sqp;
+
+use crate::config::{Config, Robot};
+use crate::geometry::{Footprint, Twist, bearing, direction, unrotate};
+use crate::plan::{Motion, Release, Sight};
+use crate::qp::Stage;
+use crate::random::Random;
+use crate::route::{Survey, Travel};
+use crate::storage::Arena;
+
+/// The gap to obstacles that plans aim for, in metres, and the least that they settle for.
+const MARGIN: core::ops::Range<f64> = 0.04..0.12;
+/// A path shorter than this many robot lengths is not worth turning round for.
+const SHORT_PATH: f64 = 1.0;
+
+/// What the supervisor wants done.
+#[derive(Clone, Copy)]
+pub(crate) enum Task<'p> {
+    Stop,
+    Follow(Course<'p>),
+    /// Turn on the spot to a heading.
+    Face(f64),
+    /// Move like this, as far as is safe.
+    Drive(Twist),
+}
+
+/// What else a plan depends on.
+pub(crate) struct Conditions<'c, 'a> {
+    pub release: &'c Release,
+    pub survey: &'c Survey<'c>,
+    pub travel: &'c mut Travel<'a>,
+    pub sight: Sight,
+    /// The share of the top speed that the gait allows.
+    pub pace: f64,
+}
+
+pub(crate) struct Mpc<'a> {
+    robot: Robot,
+    dynamics: Dynamics,
+    obstacles: Obstacles<'a>,
+    sqp: Sqp,
+    previous: [Control; HORIZON],
+    /// Steps of the horizon that pass from one plan to the next.
+    shift: f64,
+    random: Random,
+}
+
+impl<'a> Mpc<'a> {
+    pub const fn words(polygons: usize) -> usize {
+        Obstacles::words(polygons)
+    }
+
+    pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
+        let dynamics = Dynamics::new(&config.robot);
+        Self {
+            robot: config.robot,
+            dynamics,
+            obstacles: Obstacles::new(config.capacity.polygons, &config.robot, arena),
+            sqp: Sqp::new(),
+            previous: [Control::zeros(); HORIZON],
+            shift: config.timing.plan_period() / dynamics.dt,
+            random: Random::new(),
+        }
+    }
+
+    pub fn last_qp(&self) -> &[Stage] {
+        &self.sqp.stages
+    }
+
+    pub fn plan(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Motion {
+        let Release { pose, twist, .. } = *conditions.release;
+        let best = match task {
+            Task::Stop => None,
+            _ => self.optimise(task, conditions),
+        };
+        self.previous = best.map_or([Control::zeros(); HORIZON], |best| best.controls);
+        match best {
+            Some(best) => Motion {
+                dt: self.dynamics.dt,
+                stages: best.states.map(|x| (pose_of(&x), self.dynamics.twist(&x))),
+            },
+            None => Motion::stop(&self.robot, pose, twist, self.dynamics.dt),
+        }
+    }
+
+    /// The best safe trajectory, if there is one.
+    fn optimise(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Option<Trajectory> {
+        let Conditions { release, survey, travel, sight, pace } = conditions;
+        let (robot, dynamics, pose) = (&self.robot, &self.dynamics, release.pose);
+        let start = dynamics.state(pose, release.twist);
+        let max_speed = robot.max_speed * pace * if sight.degraded { 0.5 } else { 1.0 };
+        let limits = Limits {
+            risk: survey.risk,
+            max_speed,
+            max_yaw_rate: robot.max_yaw_rate * release.yaw_gain.min(1.0),
+            sight,
+        };
+        let reach = robot.max_speed * dynamics.dt * HORIZON as f64 + robot.turning_radius() + MARGIN.end;
+        let footprint = Footprint::new(robot, pose.position, direction(pose.heading));
+        self.obstacles.gather(survey.risk, robot, &footprint, pose.position, reach);
+
+        let pursuit = match task {
+            Task::Follow(course) => Some(self.pursue(course, &start, &limits)),
+            _ => None,
+        };
+        let follow = |caution: f64| {
+            let (mut progress, mut along) = (0.0, [0.0; HORIZON]);
+            let trajectory = Trajectory::roll_out(dynamics, start, |k, state| {
+                let twist = match (&pursuit, task) {
+                    (Some(pursuit), _) => pursuit.twist(state, &mut progress, caution, &limits, dynamics),
+                    (None, Task::Face(heading)) => pilot::face(heading, state, &limits, dynamics),
+                    (None, Task::Drive(twist)) => twist,
+                    (None, _) => Twist::default(),
+                };
+                along[k] = progress;
+                (dynamics.velocity_for(twist) - dynamics::velocity_of(state)) / dynamics.dt
+            });
+            (trajectory, along)
+        };
+
+        // The reference has the follower's timing and headings, but lies on the path itself.
+        let (follower, along) = follow(1.0);
+        let mut reference: [State; HORIZON] = core::array::from_fn(|k| follower.states[k + 1]);
+        let mut margins = [MARGIN.start; HORIZON];
+        if let Task::Follow(Course { path, .. }) = task {
+            for ((state, margin), along) in reference.iter_mut().zip(&mut margins).zip(along) {
+                let on_path = path.at(path.project(state.xy(), along));
+                state.fixed_rows_mut::<2>(0).copy_from(&on_path);
+                // Asking for more room than a gap has would make a wall of it.
+                let room =
+                    survey.risk.frame.index_of(on_path).map_or(0.0, |cell| travel.clearance(survey, cell));
+                *margin = (0.7 * (f64::from(room) - 0.5 * robot.width)).clamp(MARGIN.start, MARGIN.end);
+            }
+        }
+        // A robot that is already tilted too far may go on at that tilt, or it could never leave.
+        let tilted = unrotate(survey.risk.gradient_at(pose.position).0, direction(pose.heading));
+        let limit_of = |degrees: f64, slope: f64| degrees.to_radians().max(libm::atan(slope.abs()));
+        let max_tilt = [limit_of(robot.max_pitch_deg, tilted.x), limit_of(robot.max_roll_deg, tilted.y)];
+        let problem = Problem {
+            robot,
+            dynamics,
+            limits,
+            obstacles: &self.obstacles,
+            flights: survey.flights,
+            reference,
+            margins,
+            max_tilt,
+        };
+
+        let mut choice = Choice::new(&problem, follower);
+        let (previous, shift) = (&self.previous, self.shift);
+        choice.offer_policy(|k, _| previous[k].lerp(previous.get(k + 1).unwrap_or(&Control::zeros()), shift));
+        choice.offer(&follow(0.6).0);
+        // A follower that clips an obstacle is often a better start than the safe stop that beats it.
+        let mut daring = Choice::new(&problem, follower);
+        choice.offer_stops();
+        choice.offer_manoeuvres();
+        choice.offer_perturbations(&mut self.random);
+        self.sqp.refine(&problem, &mut choice);
+        if daring.score.violation > 0.0
+            && problem.tracking_cost(&choice.trajectory) > 2.0 * problem.tracking_cost(&follower) + 5.0
+        {
+            self.sqp.refine(&problem, &mut daring);
+            choice.offer(&daring.trajectory);
+        }
+        (choice.score.violation == 0.0).then_some(choice.trajectory)
+    }
+
+    /// Decides whether to follow the course forwards or backwards.
+    fn pursue<'p>(&self, course: Course<'p>, start: &State, limits: &Limits<'_>) -> Pursuit<'p> {
+        let (robot, pose) = (&self.robot, pose_of(start));
+        let mut pursuit = Pursuit::new(course, robot, limits, &self.dynamics);
+        let turn = bearing(pose.local(pursuit.target(start, course.path.project(pose.position, 0.0), 1.0)));
+        let is_hemmed_in = || {
+            let turned = |step: u8| {
+                Footprint::new(robot, pose.position, direction(pose.heading + turn * f64::from(step) / 12.0))
+            };
+            (1..=12).any(|step| self.obstacles.intrusion(&turned(step)) > 0.0)
+        };
+        pursuit.is_reversing = turn.abs() > core::f64::consts::FRAC_PI_2
+            && limits.sight.open[2]
+            && (course.without_turning || course.path.length() < SHORT_PATH * robot.length || is_hemmed_in());
+        pursuit
+    }
+}

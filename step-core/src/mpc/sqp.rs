@@ -1,0 +1,174 @@
+//! Sequential quadratic programming: linearise about a trajectory, solve, and search along the step.
+
+use nalgebra::Matrix2;
+
+use super::dynamics::{HORIZON, State, Trajectory};
+use super::library::Choice;
+use super::problem::{
+    OBSTACLE_WEIGHT, Problem, RISK_WEIGHT, SIDES, SPEED_WEIGHT, TILT_MARGIN, TILT_WEIGHT, TRACKING,
+};
+use super::tilt::tilts;
+use crate::geometry::{Footprint, Vec2, direction};
+use crate::qp::{self, MAX_ROWS, Row, Stage, StageWork, Status};
+
+const ITERATIONS: usize = 2;
+const LINE_SEARCHES: usize = 4;
+const MIN_STEP: f64 = 1.0 / 16.0;
+/// The trust region of x, y and heading; and of the controls, as a share of their limits.
+const TRUST: [f64; 3] = [0.4, 0.4, 0.5];
+const CONTROL_TRUST: f64 = 1.0;
+const TRUST_WEIGHT: f64 = 1000.0;
+/// Obstacles this many metres beyond the margin get a row, since the step may bring them nearer.
+const LOOKOUT: f64 = 0.2;
+/// A step that saves less than this share of the cost is the last.
+const CONVERGED: f64 = 0.1;
+
+pub(super) struct Sqp {
+    pub stages: [Stage; HORIZON],
+    work: [StageWork; HORIZON],
+    /// The line search's first step, carried from one cycle to the next.
+    step: f64,
+}
+
+impl Sqp {
+    pub const fn new() -> Self {
+        Self { stages: [Stage::EMPTY; HORIZON], work: [StageWork::EMPTY; HORIZON], step: 1.0 }
+    }
+
+    /// Tries to improve on the choice. Whatever the solver says, only a step that scores better
+    /// when rolled out through the true model is taken.
+    pub fn refine(&mut self, problem: &Problem<'_>, choice: &mut Choice<'_>) {
+        for _ in 0..ITERATIONS {
+            let before = choice.score;
+            for (k, stage) in self.stages.iter_mut().enumerate() {
+                linearise(problem, &choice.trajectory, k, stage);
+            }
+            let solved = qp::solve(&self.stages, &mut self.work).status != Status::NumericalTrouble;
+            let settled = |choice: &Choice<'_>| {
+                before.violation == 0.0 && before.cost - choice.score.cost < CONVERGED * before.cost
+            };
+            if !solved || !self.search_line(choice) || settled(choice) {
+                return;
+            }
+        }
+    }
+
+    fn search_line(&mut self, choice: &mut Choice<'_>) -> bool {
+        let controls = choice.trajectory.controls;
+        for _ in 0..LINE_SEARCHES {
+            if choice.offer_policy(|k, _| controls[k] + self.step * self.work[k].control()) {
+                self.step = (2.0 * self.step).min(1.0);
+                return true;
+            }
+            self.step = (0.5 * self.step).max(MIN_STEP);
+        }
+        // A failure says that this direction was poor, not that the next will be.
+        self.step = 1.0;
+        false
+    }
+}
+
+/// The quadratic model of step `k`, in deviations from `trajectory`.
+fn linearise(problem: &Problem<'_>, trajectory: &Trajectory, k: usize, stage: &mut Stage) {
+    let (dynamics, control, state) = (problem.dynamics, &trajectory.controls[k], &trajectory.states[k + 1]);
+    (stage.a, stage.b) = dynamics.jacobians(&trajectory.states[k], control);
+    stage.r = problem.effort_weights();
+    stage.r_linear = stage.r.component_mul(control);
+    let trust = CONTROL_TRUST * dynamics.max_control;
+    stage.u_min = (-dynamics.max_control - control).sup(&-trust);
+    stage.u_max = (dynamics.max_control - control).inf(&trust);
+
+    let tracking = State::from(TRACKING);
+    stage.q = nalgebra::SMatrix::from_diagonal(&tracking);
+    stage.q_linear = tracking.component_mul(&problem.error(k, state));
+    let risk = problem.limits.risk;
+    let (gradient, hessian) =
+        quadratic_model(|offset| risk.risk_at(state.xy() + offset), 2.0 * risk.frame.resolution);
+    stage.q_linear.fixed_rows_mut::<2>(0).axpy(RISK_WEIGHT, &gradient, 1.0);
+    stage.q.fixed_view_mut::<2, 2>(0, 0).zip_apply(&hessian, |q, h| *q += RISK_WEIGHT * h);
+
+    let [least, most] = problem.limits.bounds_at(state.xy());
+    for i in 0..3 {
+        (stage.x_min[i], stage.x_max[i], stage.x_weight[i]) = (-TRUST[i], TRUST[i], TRUST_WEIGHT);
+        let (top, now) = (dynamics.max_velocity[i], state[3 + i]);
+        let bounds = if top > 0.0 {
+            [least[i].max(-top) - now, most[i].min(top) - now]
+        } else {
+            [f64::NEG_INFINITY, f64::INFINITY]
+        };
+        (stage.x_min[3 + i], stage.x_max[3 + i], stage.x_weight[3 + i]) =
+            (bounds[0], bounds[1], SPEED_WEIGHT);
+    }
+    add_rows(problem, k, state, stage);
+}
+
+fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
+    const { assert!(SIDES + 3 <= MAX_ROWS) };
+    stage.row_count = 0;
+    let mut add = |normal: [f64; 6], bound: f64, weight: f64| {
+        stage.rows[stage.row_count] = Row { normal, bound, weight };
+        stage.row_count += 1;
+    };
+    let on_pose = |[x, y, heading]: [f64; 3], sign: f64| [sign * x, sign * y, sign * heading, 0.0, 0.0, 0.0];
+    let (position, axis) = (state.xy(), direction(state[2]));
+    let footprint = Footprint::new(problem.robot, position, axis);
+    for contact in problem.nearest_contacts(&footprint, problem.margins[k] + LOOKOUT).0.iter().flatten() {
+        add(
+            on_pose(footprint.gradient(contact), -1.0),
+            contact.distance - problem.margins[k],
+            OBSTACLE_WEIGHT,
+        );
+    }
+    if let Some((gradient, changes)) = problem.steep_gradient(position) {
+        // The trust region keeps an angle from reaching its opposite limit, so one row is enough.
+        for (tilt, limit) in tilts(gradient, changes, axis).into_iter().zip(problem.max_tilt) {
+            add(
+                on_pose(tilt.gradient, tilt.angle.signum()),
+                limit - TILT_MARGIN - tilt.angle.abs(),
+                TILT_WEIGHT,
+            );
+        }
+    }
+    let speed = state.fixed_rows::<2>(3).norm();
+    if problem.robot.is_legged() && speed > 0.1 {
+        add(
+            [0.0, 0.0, 0.0, state[3] / speed, state[4] / speed, 0.0],
+            problem.limits.speed_at(position) - speed,
+            SPEED_WEIGHT,
+        );
+    }
+}
+
+/// A field's gradient and Hessian by central differences `h` apart. The Hessian is projected to
+/// the nearest positive semi-definite one, since the QP must be convex.
+fn quadratic_model(field: impl Fn(Vec2) -> f64, h: f64) -> (Vec2, Matrix2<f64>) {
+    let at = |x: f64, y: f64| field(Vec2::new(x * h, y * h));
+    let (middle, east, west, north, south) =
+        (at(0.0, 0.0), at(1.0, 0.0), at(-1.0, 0.0), at(0.0, 1.0), at(0.0, -1.0));
+    let (xx, yy) = (east + west - 2.0 * middle, north + south - 2.0 * middle);
+    let xy = 0.5 * (at(1.0, 1.0) + at(-1.0, -1.0) - 2.0 * middle - xx - yy);
+    let hessian = Matrix2::new(xx, xy, xy, yy) / (h * h);
+    let (mean, half_gap) = (0.5 * hessian.trace(), libm::hypot(0.5 * (xx - yy), xy) / (h * h));
+    let (least, most) = (mean - half_gap, mean + half_gap);
+    let convex = match (least >= 0.0, most > 0.0) {
+        (true, _) => hessian,
+        (false, true) => (hessian - Matrix2::identity() * least) * (most / (most - least)),
+        (false, false) => Matrix2::zeros(),
+    };
+    (Vec2::new(east - west, north - south) / (2.0 * h), convex)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bowl_is_modelled_exactly_and_a_saddle_keeps_only_its_rising_direction() {
+        let (gradient, hessian) =
+            quadratic_model(|p| 3.0 * p.x - p.y + p.x * p.x + 0.5 * p.x * p.y + 2.0 * p.y * p.y, 0.2);
+        assert!((gradient - Vec2::new(3.0, -1.0)).amax() < 1e-9);
+        assert!((hessian - Matrix2::new(2.0, 0.5, 0.5, 4.0)).amax() < 1e-9);
+        assert!((quadratic_model(|p| 2.0 * p.x * p.y, 0.2).1 - Matrix2::repeat(1.0)).amax() < 1e-9);
+        assert_eq!(quadratic_model(|p| -p.norm_squared(), 0.2).1, Matrix2::zeros());
+    }
+}

@@ -1,0 +1,311 @@
+//! Ground segmentation by line fitting in polar sectors, after Himmelsbach et al. (2010).
+//!
+//! Each sector is cut into radial bins, whose lowest echo is a candidate for ground. A line starts
+//! at the plane under the robot and follows the candidates outwards, by least squares that forgets
+//! with distance. Underground, "lowest" is not enough, so a candidate above the line is refused if
+//!
+//! - echoes stand right above it: it is a wall, even with no floor in view;
+//! - a farther echo was seen beneath it: it is a ceiling or a beam;
+//! - the ground behind it returns to the line: it is a rock;
+//! - reaching it takes a steeper climb than the robot could make.
+//!
+//! A candidate well below the line leaves a [`Shadow`], which the map examines for a drop.
+//! Distances are horizontal from the sensor and heights are relative to it, in metres.
+
+use super::sweep::{Kind, Label, SECTORS, SHADOWS_PER_SECTOR, Sample, Sweep};
+use crate::config::Robot;
+
+const BINS: usize = 192;
+/// The change of gradient that the ground may make between two candidates.
+const BEND: f32 = 0.3;
+/// The farthest that a gradient is trusted beyond the last ground.
+const EXTRAPOLATION: f32 = 3.0;
+/// Drops and missing echoes are judged out to here; farther rays graze too much to tell.
+const GAP_REACH: f32 = 8.0;
+/// A ray must meet the ground at least this steeply for its lack of an echo to mean anything.
+const MIN_GRAZING: f32 = 0.11;
+
+/// How far above the ground line an echo still counts as ground. Errors of attitude grow with
+/// range, so this does too.
+pub(crate) fn ground_tolerance(max_step: f32, reach: f32) -> f32 {
+    0.7 * max_step + 0.007 * reach
+}
+
+/// A stretch of a sector where a ray dived under the expected ground.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shadow {
+    /// The horizontal direction, as a unit vector.
+    pub way: [f32; 2],
+    /// The last ground before it: distance and height.
+    pub brink: [f32; 2],
+    /// The gradient of the ground there, if it falls; else 0.
+    pub brink_slope: f32,
+    /// Where the ray ended: distance and height.
+    pub landing: [f32; 2],
+    /// The gradient of the ground there, if it falls no more steeply than the robot may; else 0.
+    pub landing_slope: f32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Bin {
+    /// The lowest solid echo, or infinity.
+    low: f32,
+    reach: f32,
+    /// The highest echo that is near enough above `low` to be the same surface.
+    top: f32,
+    /// The least elevation (height over distance) among the candidates farther out.
+    horizon: f32,
+    /// The verdict: the ground's height at `reach`, and its gradient.
+    ground: f32,
+    slope: f32,
+    is_face: bool,
+}
+
+/// A weighted least-squares line that forgets with distance.
+#[derive(Clone, Copy)]
+struct Line {
+    weight: f32,
+    mean: [f32; 2],
+    spread: f32,
+    covariance: f32,
+    slope: f32,
+    /// Distance and fitted height of the last point.
+    end: [f32; 2],
+}
+
+impl Line {
+    fn new(start: [f32; 2], slope: f32) -> Self {
+        Self { weight: 1.0, mean: start, spread: 0.0, covariance: 0.0, slope, end: start }
+    }
+
+    fn add(&mut self, reach: f32, height: f32, max_slope: f32) {
+        /// Holds the gradient steady until the points span a few decimetres; in square metres.
+        const STIFFNESS: f32 = 0.05;
+        let memory = 0.6 / (0.6 + reach - self.end[0]);
+        self.weight = memory * self.weight + 1.0;
+        let (along, up) = (reach - self.mean[0], height - self.mean[1]);
+        self.mean = [self.mean[0] + along / self.weight, self.mean[1] + up / self.weight];
+        self.spread = memory * self.spread + along * (reach - self.mean[0]);
+        self.covariance = memory * self.covariance + up * (reach - self.mean[0]);
+        let slope = (self.covariance + STIFFNESS * self.slope) / (self.spread + STIFFNESS);
+        self.slope = slope.clamp(-max_slope, max_slope);
+        self.end = [reach, self.mean[1] + self.slope * (reach - self.mean[0])];
+    }
+
+    /// The ground at `reach` that is nearest `height`, given that a slope may go on or level off.
+    fn nearest(&self, reach: f32, height: f32) -> f32 {
+        let change = self.slope * (reach - self.end[0]).min(EXTRAPOLATION);
+        let (least, most) = if change < 0.0 { (change, 0.0) } else { (0.0, change) };
+        self.end[1] + (height - self.end[1]).max(least).min(most)
+    }
+}
+
+pub(super) struct Segmenter {
+    max_step: f32,
+    /// The steepest ground that is still followed: well past the robot's limit, so that the slope
+    /// risk sees it, and for legs as steep as stairs.
+    max_slope: f32,
+    drivable_slope: f32,
+    bins: [Bin; BINS],
+    /// The bins in use, outwards.
+    order: heapless::Vec<u8, BINS>,
+    /// The accepted ground of the sector, outwards: distance and height.
+    profile: heapless::Vec<[f32; 2], { BINS + 2 }>,
+}
+
+/// Bins are 0.1 m long out to 6.4 m, then 32 to each doubling of distance.
+fn bin_of(reach: f32) -> usize {
+    let doublings = (reach * (1.0 / 6.4)).to_bits().wrapping_sub(1f32.to_bits()) >> 18;
+    (if reach < 6.41 { (reach * 10.0) as i32 as usize } else { 64 + doublings as usize }).min(BINS - 1)
+}
+
+impl Segmenter {
+    pub fn new(robot: &Robot) -> Self {
+        let slope = |degrees: f64| libm::tan(degrees.to_radians()) as f32;
+        Self {
+            max_step: robot.max_step as f32,
+            max_slope: slope(robot.max_pitch_deg + if robot.is_legged() { 15.0 } else { 10.0 }),
+            drivable_slope: slope(robot.max_pitch_deg),
+            bins: [Bin::default(); BINS],
+            order: heapless::Vec::new(),
+            profile: heapless::Vec::new(),
+        }
+    }
+
+    pub fn label(&mut self, sweep: &mut Sweep<'_>) {
+        let (floor, gradient) = sweep.floor;
+        for sector in 0..SECTORS {
+            let samples =
+                &mut sweep.samples[sweep.bounds[sector] as usize..sweep.bounds[sector + 1] as usize];
+            let Some(middle) = samples.get(samples.len() / 2) else { continue };
+            let way = [middle.at[0] / middle.reach, middle.at[1] / middle.reach];
+            let start = Line::new([0.0, floor], gradient[0] * way[0] + gradient[1] * way[1]);
+            self.fill_bins(samples);
+            let shadows = self.follow_ground(start, way);
+            sweep.shadows.extend_from_slice(&shadows).ok();
+            samples.iter_mut().for_each(|sample| self.classify(sample));
+        }
+    }
+
+    fn fill_bins(&mut self, samples: &mut [Sample]) {
+        let mut used = [0u64; BINS / 64];
+        for sample in samples.iter_mut().filter(|sample| sample.kind != Kind::NO_ECHO) {
+            let index = bin_of(sample.reach);
+            sample.bin = index as u8;
+            let height = if sample.kind == Kind::SOLID { sample.at[2] } else { f32::INFINITY };
+            let bin = &mut self.bins[index];
+            if used[index / 64] >> (index % 64) & 1 == 0 || height < bin.low {
+                (bin.low, bin.top, bin.reach) = (height, height, sample.reach);
+            }
+            used[index / 64] |= 1 << (index % 64);
+        }
+        for sample in samples.iter().filter(|sample| sample.kind == Kind::SOLID) {
+            let bin = &mut self.bins[usize::from(sample.bin)];
+            let above = sample.at[2] < bin.low + same_surface(bin.reach) && sample.at[2] > bin.top;
+            bin.top = if above { sample.at[2] } else { bin.top };
+        }
+        self.order.clear();
+        for (word, bits) in used.into_iter().enumerate() {
+            self.order.extend(crate::map::set_bits(bits).map(|bit| (word * 64 + bit) as u8));
+        }
+        let mut horizon = f32::INFINITY;
+        for &index in self.order.iter().rev() {
+            let bin = &mut self.bins[usize::from(index)];
+            bin.horizon = horizon;
+            horizon = horizon.min(bin.low / bin.reach);
+        }
+    }
+
+    /// The bin at `place` in the outward order.
+    fn bin(&self, place: usize) -> Option<&Bin> {
+        self.order.get(place).map(|&index| &self.bins[usize::from(index)])
+    }
+
+    /// The candidates beyond `place`.
+    fn beyond(&self, place: usize) -> impl Iterator<Item = &Bin> {
+        (place + 1..self.order.len()).filter_map(|later| self.bin(later)).filter(|bin| bin.low.is_finite())
+    }
+
+    fn follow_ground(&mut self, mut line: Line, way: [f32; 2]) -> heapless::Vec<Shadow, SHADOWS_PER_SECTOR> {
+        let mut shadows = heapless::Vec::new();
+        self.profile.clear();
+        self.profile.push(line.end).ok();
+        let mut interrupted = false;
+        for place in 0..self.order.len() {
+            let index = usize::from(self.order[place]);
+            let bin = self.bins[index];
+            let mut ground = line.nearest(bin.reach, bin.low);
+            let (excess, tolerance) = (bin.low - ground, ground_tolerance(self.max_step, bin.reach));
+            let is_face = self.is_face(place, &bin);
+            let accepted = !is_face && (excess <= tolerance || self.may_climb_to(place, &bin, &line, excess));
+            let mut dropped = false;
+            if excess < -self.max_step {
+                let shadow = self.shadow(place, &bin, &line, way);
+                dropped = shadow.landing_slope > -0.05;
+                if line.end[0] < GAP_REACH {
+                    shadows.push(shadow).ok();
+                }
+            }
+            if accepted {
+                if dropped || (interrupted && excess > tolerance) {
+                    line = Line::new([bin.reach, bin.low], 0.0);
+                } else {
+                    line.add(bin.reach, bin.low, self.max_slope);
+                }
+                self.profile.push([bin.reach, bin.low]).ok();
+                ground = bin.low;
+            }
+            if bin.low.is_finite() && excess < 3.0 * self.max_step + tolerance {
+                interrupted = !accepted;
+            }
+            self.bins[index] = Bin { ground, slope: line.slope, is_face, ..bin };
+        }
+        self.profile
+            .push([line.end[0] + 2.0 * GAP_REACH, line.end[1] + 2.0 * GAP_REACH * line.slope.min(0.0)])
+            .ok();
+        shadows
+    }
+
+    /// Whether echoes stand above this candidate more steeply than ground could. Range noise
+    /// spreads a wall over adjacent bins.
+    fn is_face(&self, place: usize, bin: &Bin) -> bool {
+        let step = self.max_step + 0.007 * bin.reach;
+        let bin_length = (bin.reach * (1.0 / 32.0)).max(0.1);
+        let towers = |other: &Bin| {
+            let apart = (other.reach - bin.reach).abs();
+            apart < 1.5 * bin_length
+                && other.low < bin.low + same_surface(bin.reach)
+                && other.top - bin.low > step + 1.5 * apart
+        };
+        bin.top - bin.low > step
+            || [place.wrapping_sub(1), place + 1].iter().filter_map(|&p| self.bin(p)).any(towers)
+    }
+
+    /// Whether a candidate `excess` above the line is ground that has bent upwards.
+    fn may_climb_to(&self, place: usize, bin: &Bin, line: &Line, excess: f32) -> bool {
+        let (run, tolerance) = (bin.reach - line.end[0], ground_tolerance(self.max_step, bin.reach));
+        let reachable = excess < tolerance + (BEND * run).min(0.6 + 0.03 * run)
+            && bin.low - line.end[1] < tolerance + self.max_slope * run;
+        let seen_beneath = bin.low / bin.reach > bin.horizon + 0.02;
+        // Rolling ground comes down again too, but only as fast as its curvature allows.
+        let comes_back = |later: &Bin| {
+            let sag = 0.03 * run * (later.reach - bin.reach);
+            (later.low - line.nearest(later.reach, later.low)).abs() < excess - self.max_step - sag
+        };
+        reachable
+            && !seen_beneath
+            && !self.beyond(place).take_while(|later| later.reach < bin.reach + 2.5).any(comes_back)
+    }
+
+    fn shadow(&self, place: usize, bin: &Bin, line: &Line, way: [f32; 2]) -> Shadow {
+        let next = self.beyond(place).find(|later| later.reach > bin.reach + 0.25);
+        let onward = next.map_or(0.0, |next| (next.low - bin.low) / (next.reach - bin.reach));
+        Shadow {
+            way,
+            brink: line.end,
+            brink_slope: line.slope.min(0.0),
+            landing: [bin.reach, bin.low],
+            landing_slope: if (-self.drivable_slope..0.0).contains(&onward) { onward } else { 0.0 },
+        }
+    }
+
+    fn classify(&self, sample: &mut Sample) {
+        if sample.kind == Kind::NO_ECHO {
+            if let Some(reach) = self.meets_ground(sample.at[2] / sample.reach) {
+                sample.at = sample.at.map(|v| v * reach / sample.reach);
+                (sample.reach, sample.label) = (reach, Label::MISSING);
+            }
+            return;
+        }
+        let bin = &self.bins[usize::from(sample.bin)];
+        sample.rise = sample.at[2] - bin.ground - bin.slope * (sample.reach - bin.reach);
+        let tolerance = ground_tolerance(self.max_step, sample.reach);
+        sample.label = if sample.rise > tolerance {
+            Label::RAISED
+        } else if sample.rise < -tolerance {
+            Label::NONE
+        } else if bin.is_face || sample.kind == Kind::LONE {
+            Label::FOOT
+        } else {
+            Label::GROUND
+        };
+    }
+
+    /// How far out a ray of this gradient meets the sector's ground, if steeply enough to echo.
+    fn meets_ground(&self, gradient: f32) -> Option<f32> {
+        if gradient > -MIN_GRAZING {
+            return None;
+        }
+        let above = |p: &[f32; 2]| gradient * p[0] - p[1];
+        let pair = self.profile.windows(2).find(|pair| above(&pair[0]) > 0.0 && above(&pair[1]) <= 0.0)?;
+        let closing = (above(&pair[0]) - above(&pair[1])) / (pair[1][0] - pair[0][0]);
+        Some(pair[0][0] + above(&pair[0]) / closing)
+            .filter(|&reach| closing > MIN_GRAZING && reach < GAP_REACH)
+    }
+}
+
+/// Echoes up to this far above another may be the next scan line on the same surface. A ceiling
+/// that the robot fits under is higher.
+fn same_surface(reach: f32) -> f32 {
+    0.3 + 0.04 * reach
+}

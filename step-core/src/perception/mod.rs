@@ -1,0 +1,108 @@
+//! Points to labelled rays: filter, de-skew, sort into polar sectors, and find the ground.
+//!
+//! Each sensor's rays wait in its [`Intake`] until poses cover their firing times. They then pass,
+//! one sensor at a time, through a shared [`Sweep`], which the map consumes.
+
+mod cloud;
+mod ground;
+mod intake;
+mod poses;
+mod sweep;
+
+pub use cloud::{segment_ground, segment_words};
+use ground::Segmenter;
+pub(crate) use ground::{Shadow, ground_tolerance};
+use intake::{Intake, Ray};
+pub(crate) use poses::Poses;
+pub(crate) use sweep::{Kind, Label, SECTORS, Sample, Sweep, sector_of};
+
+use crate::config::{Config, MAX_SENSORS};
+use crate::geometry::{direction, seconds};
+use crate::input::Point;
+use crate::plan::Sight;
+use crate::storage::Arena;
+
+/// A sensor is lost after this many seconds without echoes: two turns at the slowest spin.
+pub(crate) const LIDAR_TIMEOUT: f64 = 0.4;
+/// It counts again once it has had the time for one whole turn.
+const WARM_UP: f64 = 0.2;
+
+pub(crate) struct Perception<'a> {
+    pub poses: Poses,
+    intakes: heapless::Vec<Intake<'a>, MAX_SENSORS>,
+    watches: [Watch; MAX_SENSORS],
+    segmenter: Segmenter,
+    sweep: Sweep<'a>,
+}
+
+/// When one sensor has been seeing, and where.
+#[derive(Clone, Copy, Default)]
+struct Watch {
+    /// The first and the last sweep of its present unbroken run.
+    run_ns: Option<(u64, u64)>,
+    /// When it last saw ground ahead, to the left, behind and to the right.
+    ground_ns: [u64; 4],
+}
+
+impl<'a> Perception<'a> {
+    pub const fn words(points: usize, sensors: usize) -> usize {
+        sensors * Arena::words::<Ray>(points) + Arena::words::<Sample>(points)
+    }
+
+    pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
+        let (robot, points) = (&config.robot, config.capacity.points);
+        Self {
+            poses: Poses::new(robot),
+            intakes: config.sensors.iter().map(|s| Intake::new(s, robot, arena.take(points))).collect(),
+            watches: Default::default(),
+            segmenter: Segmenter::new(robot),
+            sweep: Sweep::new(arena.take(points)),
+        }
+    }
+
+    pub fn sensors(&self) -> usize {
+        self.intakes.len()
+    }
+
+    /// Buffers as many of the points as fit, and gives the rest.
+    pub fn accept<'p>(&mut self, sensor: usize, stamp_ns: u64, points: &'p [Point]) -> &'p [Point] {
+        self.intakes[sensor].accept(stamp_ns, points)
+    }
+
+    /// Labels the rays of one sensor that poses cover; with `all`, empties its buffer regardless.
+    pub fn sweep(&mut self, sensor: usize, all: bool, crouch: f32) -> Option<&Sweep<'a>> {
+        self.intakes[sensor].drain(&self.poses, all, crouch, &mut self.sweep)?;
+        self.segmenter.label(&mut self.sweep);
+        self.watch(sensor);
+        Some(&self.sweep)
+    }
+
+    fn watch(&mut self, sensor: usize) {
+        let (sweep, watch) = (&self.sweep, &mut self.watches[sensor]);
+        if !sweep.samples().iter().any(|sample| sample.kind == Kind::SOLID) {
+            return;
+        }
+        let unbroken = watch.run_ns.filter(|&(_, last)| seconds(last, sweep.stamp_ns).abs() < LIDAR_TIMEOUT);
+        watch.run_ns = Some((unbroken.map_or(sweep.stamp_ns, |(first, _)| first), sweep.stamp_ns));
+        let heading = self.poses.newest().map_or(0.0, |odometry| odometry.pose().heading);
+        for (quarter, seen_ns) in watch.ground_ns.iter_mut().enumerate() {
+            let way = direction(heading + quarter as f64 * core::f64::consts::FRAC_PI_2).cast::<f32>();
+            let mut near = (SECTORS - 8..=SECTORS + 8)
+                .flat_map(|i| sweep.sector((sector_of(way.x, way.y) + i) % SECTORS));
+            if near.any(|sample| sample.label == Label::GROUND) {
+                *seen_ns = sweep.stamp_ns;
+            }
+        }
+    }
+
+    /// What the sensors that still work can see.
+    pub fn sight(&self, now_ns: u64) -> Sight {
+        let recent = |stamp_ns: u64| seconds(stamp_ns, now_ns).abs() < LIDAR_TIMEOUT;
+        let watches = &self.watches[..self.sensors()];
+        let runs = watches.iter().filter_map(|watch| watch.run_ns);
+        let working = runs.filter(|&(first, last)| recent(last) && seconds(first, last) >= WARM_UP);
+        let degraded = working.clone().count() < watches.len();
+        let open = |quarter: usize| !degraded || watches.iter().any(|watch| recent(watch.ground_ns[quarter]));
+        Sight { newest_ns: working.map(|(_, last)| last).max(), degraded, open: core::array::from_fn(open) }
+    }
+}

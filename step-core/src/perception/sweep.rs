@@ -1,0 +1,138 @@
+//! One sensor's rays since the last planning step, sorted into polar sectors about the sensor.
+//!
+//! Axes are the odometry frame's, so sectors are vertical slices however the sensor is mounted.
+
+use bytemuck::{Pod, Zeroable};
+use nalgebra::Vector3;
+
+use super::ground::Shadow;
+use super::poses::Placement;
+
+pub(crate) const SECTORS: usize = 256;
+/// The nearest shadows of each sector are kept. Those behind them lie behind a known hazard.
+pub(super) const SHADOWS_PER_SECTOR: usize = 2;
+
+/// How far a ray is to be believed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Kind(u8);
+
+impl Kind {
+    /// An echo that a neighbouring ray agrees with.
+    pub const SOLID: Self = Self(0);
+    /// An echo on its own: dust, a reflection, or something very thin or dark.
+    pub const LONE: Self = Self(1);
+    pub const NO_ECHO: Self = Self(2);
+}
+
+/// What ground segmentation made of a ray.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Label(u8);
+
+impl Label {
+    /// Under the ground, or without echo and pointing at no ground in reach.
+    pub const NONE: Self = Self(0);
+    pub const GROUND: Self = Self(1);
+    /// At ground level, but unfit to measure its height: the foot of a wall, or a lone echo.
+    pub const FOOT: Self = Self(2);
+    pub const RAISED: Self = Self(3);
+    /// Had no echo, though it should have met the ground; `at` is where.
+    pub const MISSING: Self = Self(4);
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Sample {
+    /// From the sensor.
+    pub at: [f32; 3],
+    /// Horizontal distance from the sensor.
+    pub reach: f32,
+    /// Height above the ground beneath it.
+    pub rise: f32,
+    pub intensity: u8,
+    pub kind: Kind,
+    pub label: Label,
+    /// The segmenter's radial bin.
+    pub(super) bin: u8,
+}
+
+impl Sample {
+    pub(super) fn new(at: [f32; 3], intensity: u8, kind: Kind) -> Self {
+        let reach = libm::sqrtf(at[0] * at[0] + at[1] * at[1]).max(1e-3);
+        Self { at, reach, rise: 0.0, intensity, kind, label: Label::NONE, bin: 0 }
+    }
+}
+
+/// The sector of a horizontal direction, counted anticlockwise. It uses the "diamond angle",
+/// which needs no trigonometry; sectors are 0.9 to 1.8 degrees wide.
+pub(crate) fn sector_of(x: f32, y: f32) -> usize {
+    let lean = y / (x.abs() + y.abs() + 1e-12);
+    let quarters = if x < 0.0 { 2.0 - lean } else { 4.0 + lean };
+    (quarters * (SECTORS / 4) as f32) as i32 as usize % SECTORS
+}
+
+pub(crate) struct Sweep<'a> {
+    pub(super) samples: &'a mut [Sample],
+    /// Sector s is `bounds[s]..bounds[s + 1]`, once filled.
+    pub(super) bounds: [u32; SECTORS + 2],
+    /// The sensor's position in the odometry frame.
+    pub eye: Vector3<f64>,
+    /// The time of the latest ray.
+    pub stamp_ns: u64,
+    /// The plane that the robot stands on: its height relative to the eye, and its gradient.
+    pub(super) floor: (f32, [f32; 2]),
+    /// Range noise: its constant part, and its growth with the range squared.
+    pub noise: [f32; 2],
+    pub shadows: heapless::Vec<Shadow, { SECTORS * SHADOWS_PER_SECTOR }>,
+}
+
+impl<'a> Sweep<'a> {
+    pub(super) fn new(samples: &'a mut [Sample]) -> Self {
+        Self {
+            samples,
+            bounds: [0; SECTORS + 2],
+            eye: Vector3::zeros(),
+            stamp_ns: 0,
+            floor: (0.0, [0.0; 2]),
+            noise: [0.0; 2],
+            shadows: heapless::Vec::new(),
+        }
+    }
+
+    /// Starts a counting sort: `reserve` a place for each ray, then `fill` them.
+    pub(super) fn begin(&mut self, eye: Vector3<f64>, body: &Placement, crouch: f32, noise: [f32; 2]) {
+        let up = body.attitude * Vector3::z();
+        let gradient = -up.xy() / up.z.max(0.5);
+        let offset = (eye - body.position).cast::<f32>();
+        self.floor = (crouch + gradient.dot(&offset.xy()) - offset.z, gradient.into());
+        (self.eye, self.noise, self.bounds) = (eye, noise, [0; SECTORS + 2]);
+        self.shadows.clear();
+    }
+
+    pub(super) fn reserve(&mut self, x: f32, y: f32) -> u16 {
+        let sector = sector_of(x, y);
+        self.bounds[sector + 2] += 1;
+        sector as u16
+    }
+
+    /// Within a sector, samples keep their order.
+    pub(super) fn fill(&mut self, samples: impl Iterator<Item = (u16, Sample)>) {
+        for sector in 2..self.bounds.len() {
+            self.bounds[sector] += self.bounds[sector - 1];
+        }
+        for (sector, sample) in samples {
+            let next = &mut self.bounds[usize::from(sector) + 1];
+            self.samples[*next as usize] = sample;
+            *next += 1;
+        }
+    }
+
+    pub fn samples(&self) -> &[Sample] {
+        &self.samples[..self.bounds[SECTORS] as usize]
+    }
+
+    pub fn sector(&self, sector: usize) -> &[Sample] {
+        &self.samples[self.bounds[sector] as usize..self.bounds[sector + 1] as usize]
+    }
+}

@@ -1,0 +1,130 @@
+//! The two messages between the control step and the planning step.
+
+use crate::config::Robot;
+use crate::geometry::{Pose, Twist, Vec2};
+use crate::mpc::HORIZON;
+use crate::output::{Gait, Reason, State};
+
+/// A plan is followed for this many seconds at most. Then the robot brakes.
+pub(crate) const PLAN_TIMEOUT: f64 = 0.2;
+/// Bearings for which the guard is given the nearest obstacle.
+pub(crate) const HAZARDS: usize = 128;
+
+/// What the controller hands the planner at the start of a planning step.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Release {
+    pub(crate) now_ns: u64,
+    /// The control step at which the plan takes effect.
+    pub(crate) due_step: u64,
+    /// Where the commands sent until then will take the robot, and the last of them.
+    pub(crate) pose: Pose,
+    pub(crate) twist: Twist,
+    /// The share of a commanded yaw rate that the base delivers.
+    pub(crate) yaw_gain: f64,
+    /// Why the guard holds the robot, if it does.
+    pub(crate) fault: Option<Reason>,
+}
+
+/// What the sensors that still work can see.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Sight {
+    /// The newest mapped echo; none if no sensor works.
+    pub newest_ns: Option<u64>,
+    /// Whether any sensor is lost.
+    pub degraded: bool,
+    /// Whether the robot may move ahead, left, back and right.
+    pub open: [bool; 4],
+}
+
+/// Poses and velocities, `dt` seconds apart.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Motion {
+    pub dt: f64,
+    pub stages: [(Pose, Twist); HORIZON + 1],
+}
+
+impl Motion {
+    /// The emergency stop: full braking, along the present arc.
+    pub fn stop(robot: &Robot, pose: Pose, twist: Twist, dt: f64) -> Self {
+        let mut stages = [(pose, twist); HORIZON + 1];
+        for k in 0..HORIZON {
+            let (pose, twist) = stages[k];
+            let slower = twist.braked(robot.max_accel, robot.max_yaw_accel, dt);
+            stages[k + 1] = (pose.advanced(twist.blend(slower, 0.5), dt), slower);
+        }
+        Self { dt, stages }
+    }
+
+    /// The state `time` seconds in, held at the ends.
+    pub fn at(&self, time: f64) -> (Pose, Twist) {
+        let steps = time / self.dt;
+        let k = (steps as usize).min(HORIZON - 1);
+        let (share, (pose, twist)) = ((steps - k as f64).clamp(0.0, 1.0), self.stages[k]);
+        let later = twist.blend(self.stages[k + 1].1, share);
+        (pose.advanced(twist.blend(later, 0.5), share * self.dt), later)
+    }
+}
+
+/// A trajectory, and what the guard needs to check it.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub(crate) due_step: u64,
+    /// Counts goals and stops, so that a plan is never taken for the answer to a later one.
+    pub(crate) mission: u32,
+    pub(crate) motion: Motion,
+    pub(crate) state: State,
+    pub(crate) reason: Reason,
+    pub(crate) gait: Gait,
+    pub(crate) crouch: f32,
+    pub(crate) sight: Sight,
+    /// Points on the nearest obstacles, relative to the motion's start. Infinite where there is none.
+    pub(crate) hazards: [[f32; 2]; HAZARDS],
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self {
+            due_step: 0,
+            mission: 0,
+            motion: Motion { dt: 1.0, ..Motion::default() },
+            state: State::Idle,
+            reason: Reason::StartUp,
+            gait: Gait::Walk,
+            crouch: 0.0,
+            sight: Sight::default(),
+            hazards: [[f32::INFINITY; 2]; HAZARDS],
+        }
+    }
+}
+
+impl Plan {
+    /// The planned x, y and heading in the odometry frame, stage by stage.
+    pub fn poses(&self) -> impl Iterator<Item = [f64; 3]> {
+        self.motion.stages.iter().map(|(pose, _)| [pose.position.x, pose.position.y, pose.heading])
+    }
+
+    /// In the odometry frame.
+    pub(crate) fn hazards(&self) -> impl Iterator<Item = Vec2> + Clone {
+        let origin = self.motion.stages[0].0.position;
+        self.hazards
+            .iter()
+            .filter(|[x, _]| x.is_finite())
+            .map(move |&[x, y]| origin + Vec2::new(x.into(), y.into()))
+    }
+
+    /// Keeps, for each bearing from the motion's start, the nearest corner of the boxes.
+    pub(crate) fn set_hazards(&mut self, boxes: impl Iterator<Item = [Vec2; 2]>) {
+        let origin = self.motion.stages[0].0.position;
+        self.hazards = [[f32::INFINITY; 2]; HAZARDS];
+        for [low, high] in boxes {
+            let [low, high] = [low, high].map(|corner| (corner - origin).cast::<f32>());
+            for [x, y] in [[low.x, low.y], [high.x, low.y], [low.x, high.y], [high.x, high.y]] {
+                let kept = &mut self.hazards
+                    [crate::perception::sector_of(x, y) * HAZARDS / crate::perception::SECTORS];
+                if x * x + y * y < kept[0] * kept[0] + kept[1] * kept[1] {
+                    *kept = [x, y];
+                }
+            }
+        }
+    }
+}

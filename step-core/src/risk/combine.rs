@@ -1,0 +1,58 @@
+//! Many factors to one CVaR.
+//!
+//! The factors are independent normal variables, so their weighted sum is one too, with variances
+//! that add by squared weights. A sum can dilute one lethal factor, so each also counts alone.
+
+use super::factors::{Factor, Field, Shape};
+use super::patch::{Grid, Patch, greater, lesser, square_roots};
+use super::{LETHAL, MAX_DOUBT};
+use crate::map::TILE;
+
+const CELLS: usize = TILE * TILE;
+
+pub(super) struct Combined {
+    pub cvar: [f32; CELLS],
+    /// The greatest mean less one deviation. Above [`LETHAL`], the hazard is certain.
+    pub surely: [f32; CELLS],
+    /// The greatest CVaR of a single factor, for each [`Shape`] in order.
+    pub by_shape: [[f32; CELLS]; 4],
+    /// The mean of the negative-obstacle factor.
+    pub drop: Grid<f32>,
+}
+
+pub(super) fn combine(patch: &Patch<'_>, tail_factor: f32) -> Combined {
+    let (mut mean, mut variance, mut field) = ([0.0; CELLS], [0.0; CELLS], Field::ZERO);
+    let mut all = Combined {
+        cvar: [0.0; CELLS],
+        surely: [0.0; CELLS],
+        by_shape: [[0.0; CELLS]; 4],
+        drop: [[0.0; TILE]; TILE],
+    };
+    for &factor in Factor::ALL {
+        let Some(field) = factor.assess(patch, &mut field) else { continue };
+        let definition = factor.definition();
+        let (weight, worst) = (definition.weight, &mut all.by_shape[definition.shape as usize]);
+        for (cell, (&own, &deviation)) in
+            field.mean.as_flattened().iter().zip(field.deviation.as_flattened()).enumerate()
+        {
+            mean[cell] += weight * own;
+            variance[cell] += weight * weight * deviation * deviation;
+            worst[cell] = greater(own + tail_factor * deviation, worst[cell]);
+            all.surely[cell] = greater(own - deviation, all.surely[cell]);
+        }
+        if factor == Factor::NegativeObstacle {
+            all.drop = field.mean;
+        }
+    }
+    square_roots(&mut variance);
+    let [echoes, middle, whole, doubt] = &all.by_shape;
+    const { assert!(Shape::Nothing as usize == 3 && MAX_DOUBT < LETHAL) };
+    for cell in 0..CELLS {
+        let alone = greater(
+            greater(echoes[cell], middle[cell]),
+            greater(whole[cell], lesser(doubt[cell], MAX_DOUBT)),
+        );
+        all.cvar[cell] = greater(mean[cell] + tail_factor * variance[cell], alone);
+    }
+    all
+}

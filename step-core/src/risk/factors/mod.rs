@@ -1,0 +1,153 @@
+//! The sources of risk. Each is one function from a [`Patch`] to a mean and a deviation per cell.
+//!
+//! To add one: write its file, append a variant to [`Factor`] and to [`Factor::ALL`], and describe
+//! it in [`Factor::definition`]. The CVaR map and the report then include it.
+
+mod application;
+mod collision;
+mod negative;
+mod slip;
+mod slope;
+mod stairs;
+mod step;
+mod uncertainty;
+mod water;
+
+pub(super) use collision::roof_clearances;
+pub(super) use uncertainty::UNSEEN;
+
+use super::patch::{Grid, Patch, greater, lesser};
+use crate::map::TILE;
+
+/// A source of risk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Factor {
+    /// Something between step height and body height.
+    Collision,
+    /// A gap in height between adjacent cells.
+    Step,
+    /// Ground steep enough to tip the robot.
+    Slope,
+    /// Ground that is unseen, or was seen from afar or long ago.
+    Uncertainty,
+    /// A pit or a drop: ground that should have echoed, and did not.
+    NegativeObstacle,
+    /// Missing echoes beside dark ground.
+    Water,
+    /// Mud, and slopes that are rough or muddy.
+    Slip,
+    /// For a legged robot, a flight of stairs and its sides.
+    Stairs,
+    /// The application's own [`RiskLayer`](crate::RiskLayer).
+    Application,
+}
+
+/// The part of a cell that a factor makes an obstacle of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// The box around the echoes.
+    Echoes,
+    /// The middle. The cells on both sides of an edge are marked, so the edge lies between middles.
+    Middle,
+    Whole,
+    /// None: the factor is doubt, which costs but never forbids.
+    Nothing,
+}
+
+pub(super) struct Definition {
+    pub name: &'static str,
+    /// Writes into a zeroed field; may give false if it wrote nothing.
+    pub assess: fn(&Patch<'_>, &mut Field) -> bool,
+    /// Its weight in the sum of all factors.
+    pub weight: f32,
+    pub shape: Shape,
+    /// Whether it holds on a known flight of stairs, which looks like steps, slopes and drops.
+    pub holds_on_stairs: bool,
+}
+
+impl Factor {
+    /// Every factor.
+    pub const ALL: &[Self] = &[
+        Self::Collision,
+        Self::Step,
+        Self::Slope,
+        Self::Uncertainty,
+        Self::NegativeObstacle,
+        Self::Water,
+        Self::Slip,
+        Self::Stairs,
+        Self::Application,
+    ];
+
+    /// A short name for display.
+    pub fn name(self) -> &'static str {
+        self.definition().name
+    }
+
+    pub(super) fn definition(self) -> Definition {
+        let define = |name, assess, weight, shape, holds_on_stairs| Definition {
+            name,
+            assess,
+            weight,
+            shape,
+            holds_on_stairs,
+        };
+        match self {
+            Self::Collision => define("collision", collision::assess, 0.5, Shape::Echoes, true),
+            // Steps and slopes are two views of one surface, so each counts for less.
+            Self::Step => define("step", step::assess, 0.4, Shape::Middle, false),
+            Self::Slope => define("slope", slope::assess, 0.4, Shape::Middle, false),
+            Self::Uncertainty => define("uncertainty", uncertainty::assess, 0.4, Shape::Nothing, false),
+            Self::NegativeObstacle => define("negative obstacle", negative::assess, 0.5, Shape::Whole, false),
+            Self::Water => define("water", water::assess, 0.5, Shape::Whole, false),
+            Self::Slip => define("slip", slip::assess, 0.4, Shape::Middle, false),
+            Self::Stairs => define("stairs", stairs::assess, 0.5, Shape::Middle, true),
+            Self::Application => define("application", application::assess, 0.5, Shape::Whole, true),
+        }
+    }
+
+    /// The factor's risk over one tile; none if it is zero throughout.
+    pub(super) fn assess<'f>(self, patch: &Patch<'_>, field: &'f mut Field) -> Option<&'f Field> {
+        let definition = self.definition();
+        *field = Field::ZERO;
+        if !(definition.assess)(patch, field) {
+            return None;
+        }
+        if !definition.holds_on_stairs {
+            stairs::excuse(patch, field);
+        }
+        Some(field)
+    }
+}
+
+/// One factor's risk over a tile.
+pub(super) struct Field {
+    pub mean: Grid<f32>,
+    pub deviation: Grid<f32>,
+}
+
+impl Field {
+    pub const ZERO: Self = Self { mean: [[0.0; TILE]; TILE], deviation: [[0.0; TILE]; TILE] };
+
+    /// Sets every cell from its column and row.
+    #[inline(always)]
+    fn fill(&mut self, risk: impl Fn(usize, usize) -> (f32, f32)) -> bool {
+        for row in 0..TILE {
+            for column in 0..TILE {
+                (self.mean[row][column], self.deviation[row][column]) = risk(column, row);
+            }
+        }
+        true
+    }
+}
+
+/// The risk of a `measure` against the robot's `limit`, where the measure has standard deviation
+/// `error`. The mean is ½ load², which is lethal at a load of 1, and the deviation is its first-order
+/// change. The limit widens by the error, which grows with range: far noise is not an obstacle.
+#[inline(always)]
+fn loaded(measure: f32, limit: f32, error: f32) -> (f32, f32) {
+    let scale = 1.0 / (limit + error);
+    let load = lesser(greater(measure * scale, 0.0), core::f32::consts::SQRT_2);
+    (0.5 * load * load, load * error * scale)
+}

@@ -1,0 +1,146 @@
+//! The long memory: where the robot does not fit, over four times the local map's side.
+//!
+//! It has as many cells as the local map, so the same search serves both. When the goal is out of
+//! the local map, or cannot be reached within it, this says where to leave it.
+
+use super::astar::{Ending, Query, Search, Terrain, octile};
+use super::travel::{Survey, Travel};
+use crate::geometry::Vec2;
+use crate::map::{MapFrame, TILE};
+use crate::storage::Arena;
+
+/// Local cells along the side of a remembered one.
+const SCALE: usize = 4;
+/// No local cell in it has room for the robot.
+const FULL: u8 = 1;
+/// A local search found it cut off. A gap too narrow for the robot can be too short to show as full.
+const CUT_OFF: u8 = 2;
+
+pub(super) struct Memory<'a> {
+    frame: MapFrame,
+    cells: &'a mut [u8],
+}
+
+impl<'a> Memory<'a> {
+    pub const fn words(side: usize) -> usize {
+        Arena::words::<u8>(side * side)
+    }
+
+    pub fn new(local: &MapFrame, arena: &mut Arena<'a>) -> Self {
+        let resolution = local.resolution * SCALE as f64;
+        let frame = MapFrame { origin: local.origin.map(|v| v * SCALE as f64), resolution, side: local.side };
+        Self { frame, cells: arena.take(frame.cells()) }
+    }
+
+    pub fn forget(&mut self) {
+        self.cells.fill(0);
+    }
+
+    pub fn forget_cuts(&mut self) {
+        self.cells.iter_mut().for_each(|cell| *cell &= !CUT_OFF);
+    }
+
+    /// Moves along with the local map's grid.
+    pub fn shift(&mut self, by: Vec2) {
+        self.frame.origin = (Vec2::from(self.frame.origin) + by).into();
+    }
+
+    pub fn follow(&mut self, robot: Vec2) {
+        if let Some(scroll) = self.frame.follow(robot) {
+            scroll.apply(self.cells, TILE, 0);
+        }
+    }
+
+    /// The first local cell of each block in the local map, with the cell that remembers it.
+    fn blocks(frame: MapFrame, local: MapFrame) -> impl Iterator<Item = (usize, usize)> {
+        let across = local.side / SCALE;
+        let first = frame.index_of(local.middle_of(local.side + 1));
+        first.into_iter().flat_map(move |first| {
+            (0..across * across).map(move |block| {
+                let (column, row) = (block % across, block / across);
+                (SCALE * (row * local.side + column), first + row * frame.side + column)
+            })
+        })
+    }
+
+    /// Copies what the local map knows. What it has not seen since it scrolled stays as remembered.
+    pub fn learn(&mut self, travel: &mut Travel<'_>, survey: &Survey<'_>) {
+        let local = survey.risk.frame;
+        for (first, cell) in Self::blocks(self.frame, local) {
+            if members(first, local.side).all(|member| travel.cost(survey, member).is_infinite()) {
+                self.cells[cell] |= FULL;
+            } else if self.cells[cell] & FULL != 0
+                && members(first, local.side).any(|member| survey.risk.is(|marks| &marks.observed, member))
+            {
+                self.cells[cell] &= !FULL;
+            }
+        }
+    }
+
+    /// After a local search that reached all it could, closes the blocks just beyond.
+    pub fn learn_cuts(&mut self, search: &Search<'_>, local: MapFrame) {
+        const REACHED: u8 = 4;
+        for (first, cell) in Self::blocks(self.frame, local) {
+            let reached = members(first, local.side).any(|member| search.was_reached(member));
+            self.cells[cell] = self.cells[cell] & FULL | if reached { REACHED } else { 0 };
+        }
+        for (_, cell) in Self::blocks(self.frame, local) {
+            let beside = [cell - 1, cell + 1, cell - local.side, cell + local.side];
+            if self.cells[cell] & REACHED == 0 && beside.iter().any(|&other| self.cells[other] & REACHED != 0)
+            {
+                self.cells[cell] |= CUT_OFF;
+            }
+        }
+        Self::blocks(self.frame, local).for_each(|(_, cell)| self.cells[cell] &= !REACHED);
+    }
+
+    /// Where the shortest remembered way to `goal` first nears the local map's edge.
+    pub fn way_out(
+        &mut self,
+        search: &mut Search<'_>,
+        budget: usize,
+        from: Vec2,
+        goal: Vec2,
+        local: MapFrame,
+    ) -> Option<Vec2> {
+        let (side, at) = (self.frame.side, self.frame.to_cells(goal));
+        // A far goal is drawn in along its bearing, so that its octile distance does not bend the way.
+        let start = self.frame.to_cells(from);
+        let at = start + (at - start) * (0.45 * side as f64 / (at - start).amax().max(1.0)).min(1.0);
+        let target = [at.x as f32 - 0.5, at.y as f32 - 0.5];
+        let query = Query { width: side, height: side, start: self.frame.index_of(from)?, target, budget };
+        let is_far = (self.frame.to_cells(goal) - at).amax() > 1.0;
+        let found = search.run(&mut Remembered { cells: self.cells, side, target, is_far }, &query);
+        if found.ending == Ending::Unreachable {
+            self.forget_cuts();
+            return None;
+        }
+        let way = search.path_back(found.end).map(|cell| self.frame.middle_of(cell));
+        way.filter(|&point| !super::is_well_inside(&local, point)).last()
+    }
+}
+
+fn members(first: usize, side: usize) -> impl Iterator<Item = usize> {
+    (0..SCALE * SCALE).map(move |i| first + i / SCALE * side + i % SCALE)
+}
+
+struct Remembered<'m> {
+    cells: &'m [u8],
+    side: usize,
+    target: [f32; 2],
+    is_far: bool,
+}
+
+impl Terrain for Remembered<'_> {
+    fn cost(&mut self, cell: usize) -> f32 {
+        if self.cells[cell] == 0 { 1.0 } else { f32::INFINITY }
+    }
+
+    fn exit_cost(&mut self, cell: usize) -> Option<f32> {
+        let (column, row) = (cell % self.side, cell / self.side);
+        let left = octile(column as f32 - self.target[0], row as f32 - self.target[1]);
+        let on_edge = [column, row].iter().any(|&at| at == 0 || at == self.side - 1);
+        // Beyond the memory anything is possible, but it is a last resort.
+        (left < if self.is_far { 8.0 } else { 1.5 }).then_some(left).or(on_edge.then_some(2.0 * left))
+    }
+}

@@ -1,0 +1,91 @@
+//! From a chain of cells to a line that a robot can follow.
+
+use super::path::Path;
+use super::travel::{Survey, Travel};
+use crate::geometry::Vec2;
+
+/// A straight line may cost this much more than the cells that it replaces.
+const STRAIGHTNESS: f64 = 1.02;
+/// Only this many points are rounded off: the rest is planned again before the robot gets there.
+const ROUNDED: usize = 96;
+
+pub(super) struct Smoother<'s, 'a> {
+    pub travel: &'s mut Travel<'a>,
+    pub survey: &'s Survey<'s>,
+}
+
+impl Smoother<'_, '_> {
+    fn cost_at(&mut self, point: Vec2) -> f64 {
+        let cell = self.survey.risk.frame.index_of(point);
+        cell.map_or(f64::INFINITY, |cell| self.travel.cost(self.survey, cell).into())
+    }
+
+    fn clearance_at(&mut self, point: Vec2) -> f32 {
+        self.survey.risk.frame.index_of(point).map_or(0.0, |cell| self.travel.clearance(self.survey, cell))
+    }
+
+    /// Replaces runs of points by straight lines where that costs no more. A grid's eight
+    /// directions would otherwise make a dog-leg of every open field.
+    pub fn straighten(&mut self, points: &mut [[f64; 2]]) {
+        let mut anchor = 0;
+        while anchor + 2 < points.len() {
+            let left = points.len() - 1 - anchor;
+            let mut spans =
+                [96, 48, 24, 12, 6, 3].into_iter().filter(|&span| span < 2 * left).map(|span| span.min(left));
+            let Some(span) = spans.find(|&span| self.may_cut(&points[anchor..=anchor + span])) else {
+                anchor += 1;
+                continue;
+            };
+            let [from, to] = [anchor, anchor + span].map(|i| Vec2::from(points[i]));
+            (1..span).for_each(|i| points[anchor + i] = from.lerp(&to, i as f64 / span as f64).into());
+            anchor += span.div_ceil(2);
+        }
+    }
+
+    fn may_cut(&mut self, run: &[[f64; 2]]) -> bool {
+        let (from, to, steps) = (Vec2::from(run[0]), Vec2::from(run[run.len() - 1]), (run.len() - 1) as f64);
+        let (mut winding, mut straight) = (0.0, 0.0);
+        for (i, pair) in run.windows(2).enumerate() {
+            let [previous, point] = [pair[0], pair[1]].map(Vec2::from);
+            winding += self.cost_at(point).min(100.0) * (point - previous).norm();
+            straight += self.cost_at(from.lerp(&to, (i + 1) as f64 / steps));
+            if straight.is_infinite() {
+                return false;
+            }
+        }
+        straight * (to - from).norm() / steps <= STRAIGHTNESS * winding
+    }
+
+    /// Rounds the corners, without giving up clearance that is scarce.
+    pub fn round(&mut self, points: &mut [[f64; 2]]) {
+        let slack = 0.3 * self.survey.risk.frame.resolution as f32;
+        for i in (1..points.len().saturating_sub(1).min(ROUNDED)).cycle().take(4 * points.len().min(ROUNDED))
+        {
+            let [before, own, after] = [i - 1, i, i + 1].map(|i| Vec2::from(points[i]));
+            let rounded = 0.4 * (before + after) + 0.2 * own;
+            let needed = (self.clearance_at(own) - slack).min(self.travel.least + 0.1).max(self.travel.least);
+            if self.clearance_at(rounded) >= needed {
+                points[i] = rounded.into();
+            }
+        }
+    }
+}
+
+/// Writes evenly spaced points along `points`, at most `spacing` apart if they fit into `out`.
+pub(super) fn resample<'p>(points: &[[f64; 2]], spacing: f64, out: &'p mut [[f64; 2]]) -> Path<'p> {
+    let segments = || points.windows(2).map(|pair| (Vec2::from(pair[0]), Vec2::from(pair[1])));
+    let length: f64 = segments().map(|(from, to)| (to - from).norm()).sum();
+    let steps = ((length / spacing) as usize + 1).min(out.len() - 1);
+    let spacing = (length / steps as f64).max(1e-6);
+    let (mut written, mut passed) = (0, 0.0);
+    for (from, to) in segments() {
+        let span = (to - from).norm();
+        while written < steps && written as f64 * spacing < passed + span {
+            out[written] = from.lerp(&to, (written as f64 * spacing - passed) / span).into();
+            written += 1;
+        }
+        passed += span;
+    }
+    out[written..=steps].fill(points.last().copied().unwrap_or_default());
+    Path { points: &out[..=steps], spacing }
+}

@@ -1,0 +1,338 @@
+//! The supervisor: it holds the goal, watches the mission, and tells the planners what to do.
+
+mod boldness;
+mod lookout;
+mod machine;
+mod recovery;
+mod watchdog;
+
+use boldness::Boldness;
+use lookout::Lookouts;
+use machine::{Event, Machine};
+use recovery::{Behaviour, Progress, Recovery, Trail};
+use watchdog::{Alarm, Watchdog};
+
+use crate::config::{Config, Robot};
+use crate::gait::Flight;
+use crate::geometry::{Pose, Twist, Vec2, wrap};
+use crate::input::{Goal, Keyframe, Odometry};
+use crate::map::Map;
+use crate::mpc::{Course, Task};
+use crate::output::{Reason, State};
+use crate::risk::{LETHAL, RiskMap, Tolerance};
+use crate::route::{Destination, Path, Status};
+
+/// At rest: below this pace, in metres a second.
+const AT_REST: f64 = 0.06;
+/// A heading is turned to until the first error is reached, and counts as met within the second.
+const HEADING_AIM: f64 = 0.03;
+const HEADING_TOLERANCE: f64 = 0.08;
+/// Trouble this many metres from earlier trouble is the same trouble.
+const SAME_PLACE: f64 = 1.0;
+const MAX_TROUBLES: usize = 8;
+/// A recovery that has been needed this often at one place has failed.
+const MAX_REPEATS: usize = 4;
+/// Seconds of rest before a place that stalled the robot is tried again.
+const RETRY_AFTER: f64 = 8.0;
+/// A legged robot looks over drops this near its way before a long detour, and before giving up.
+const LOOK_BEFORE_DETOUR: f64 = 3.2;
+const LOOK_BEFORE_BLOCKED: f64 = 9.0;
+
+/// What the supervisor is told at each planning step.
+pub(crate) struct Situation<'s> {
+    /// The pose and motion at which the next plan starts.
+    pub pose: Pose,
+    pub commanded: Twist,
+    /// The latest measurement.
+    pub odometry: &'s Odometry,
+    pub fault: Option<Reason>,
+    pub map: &'s Map<'s>,
+    pub risk: &'s RiskMap<'s>,
+    pub route_status: Status,
+    /// What is left of the route.
+    pub route: Path<'s>,
+    /// The flight of stairs being taken.
+    pub flight: Option<Flight>,
+}
+
+impl Situation<'_> {
+    /// The greater of pitch and roll, as a share of its limit.
+    fn tilt_load(&self, robot: &Robot) -> f64 {
+        let [pitch, roll] = self.odometry.tilt().map(f64::to_degrees);
+        (if self.flight.is_some() { 0.0 } else { pitch / robot.max_pitch_deg }).max(roll / robot.max_roll_deg)
+    }
+
+    fn is_at_rest(&self, robot: &Robot) -> bool {
+        let radius = robot.turning_radius();
+        self.odometry.twist().pace(radius) < AT_REST && self.commanded.pace(radius) < 0.01
+    }
+}
+
+/// The last part of a mission.
+#[derive(Clone, Copy, PartialEq)]
+enum Approach {
+    Travelling,
+    Turning(f64),
+    Settling,
+}
+
+pub(crate) struct Supervisor {
+    robot: Robot,
+    dt: f64,
+    machine: Machine,
+    /// Seconds in the present state.
+    elapsed: f64,
+    /// Counts goals and stops.
+    pub mission: u32,
+    goal: Option<Goal>,
+    approach: Approach,
+    boldness: Boldness,
+    watchdog: Watchdog,
+    trail: Trail,
+    recovery: Option<Recovery>,
+    lookouts: Lookouts,
+    /// Where this mission got into trouble, oldest first. Routes avoid these places if they can.
+    pub troubles: heapless::Vec<Vec2, MAX_TROUBLES>,
+}
+
+impl Supervisor {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            robot: config.robot,
+            dt: config.timing.plan_period(),
+            machine: Machine::default(),
+            elapsed: 0.0,
+            mission: 0,
+            goal: None,
+            approach: Approach::Travelling,
+            boldness: Boldness::new(config.alpha),
+            watchdog: Watchdog::default(),
+            trail: Trail::default(),
+            recovery: None,
+            lookouts: Lookouts::default(),
+            troubles: heapless::Vec::new(),
+        }
+    }
+
+    pub fn state(&self) -> (State, Reason) {
+        (self.machine.state, self.machine.reason)
+    }
+
+    /// Starts a mission, or with no goal ends it.
+    pub fn set_goal(&mut self, goal: Option<Goal>) {
+        (self.goal, self.mission) = (goal, self.mission.wrapping_add(1));
+        self.set_alpha(self.boldness.mission_alpha);
+        self.troubles.clear();
+        self.lookouts = Lookouts::default();
+        self.raise(if goal.is_some() { Event::Goal } else { Event::Stop });
+    }
+
+    pub fn set_alpha(&mut self, alpha: f64) {
+        self.boldness = Boldness::new(alpha);
+    }
+
+    /// Moves what it remembers along with the map. The goal stays: it is given in the corrected frame.
+    pub fn correct(&mut self, by: &Keyframe) {
+        self.trail.correct(by);
+        self.troubles.iter_mut().for_each(|place| *place = by.moved(*place));
+        (self.watchdog, self.lookouts) = Default::default();
+        if self.recovery.is_some() {
+            self.raise(Event::Recovered); // Whatever is still wrong starts a recovery again.
+        }
+    }
+
+    pub fn tolerance(&self) -> Tolerance {
+        let leaving =
+            self.recovery.as_ref().filter(|r| matches!(r.behaviour, Behaviour::Escape | Behaviour::Untilt));
+        Tolerance {
+            alpha: self.boldness.alpha(),
+            threshold: leaving.map_or(LETHAL, Recovery::threshold),
+            excused: leaving.map(|recovery| recovery.start),
+        }
+    }
+
+    /// Where the router should lead.
+    pub fn destination(&self) -> Option<Destination> {
+        let goal = self.goal.filter(|_| self.machine.state != State::Arrived)?;
+        let lookout =
+            self.lookouts.current.map(|(stand, _)| Destination { point: stand.position, tolerance: 0.2 });
+        lookout.or(Some(Destination { point: Vec2::new(goal.x, goal.y), tolerance: goal.tolerance.into() }))
+    }
+
+    fn raise(&mut self, event: Event) {
+        let before = self.machine;
+        if self.machine.on(event) && (self.machine != before || event == Event::Goal) {
+            (self.elapsed, self.watchdog, self.approach, self.recovery) =
+                (0.0, Watchdog::default(), Approach::Travelling, None);
+            if event == Event::There {
+                self.set_alpha(self.boldness.mission_alpha);
+            }
+        }
+    }
+
+    pub fn update(&mut self, now: &Situation<'_>) {
+        self.elapsed += self.dt;
+        self.raise(now.fault.map_or(Event::FaultCleared, Event::Fault));
+        if self.recovery.is_none() {
+            self.trail.extend(now.odometry.pose().position);
+        }
+        match (self.machine.state, self.goal) {
+            (State::Driving, Some(goal)) => self.drive(now, &goal),
+            (State::Recovering, _) => self.recover(now),
+            (State::Blocked, _) if now.tilt_load(&self.robot) > 1.0 => self.start(Behaviour::Untilt, now),
+            (State::Blocked, _) => {
+                let has_rested = self.machine.reason == Reason::NoRoute || self.elapsed > RETRY_AFTER;
+                if now.route_status == Status::Found && has_rested {
+                    self.raise(Event::WayOpened);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn drive(&mut self, now: &Situation<'_>, goal: &Goal) {
+        let (robot, position) = (self.robot, now.pose.position);
+        if now.tilt_load(&robot) > 1.0 {
+            return self.start(Behaviour::Untilt, now);
+        }
+        if self.close_in(now, goal) {
+            return self.raise(Event::There);
+        }
+        if robot.is_legged() && self.look_over_edges(now, Vec2::new(goal.x, goal.y)) {
+            return;
+        }
+        let trapped = || recovery::is_on_lethal(&robot, now.risk, now.pose);
+        if now.route_status == Status::Unreachable && self.approach == Approach::Travelling {
+            self.watchdog = Watchdog::default();
+            if self.boldness.fail(position, self.dt) && now.is_at_rest(&robot) {
+                if trapped() {
+                    self.start(Behaviour::Escape, now)
+                } else {
+                    self.raise(Event::NoWay(Reason::NoRoute))
+                }
+            }
+            return;
+        }
+        self.boldness.succeed(position);
+        match self.watchdog.check(now.odometry.pose(), now.commanded, robot.turning_radius(), self.dt) {
+            Some(Alarm::Stuck) => self.start(Behaviour::Wiggle, now),
+            Some(Alarm::Stalled) if trapped() => self.start(Behaviour::Escape, now),
+            Some(Alarm::Stalled) if self.repeats(position) < 2 => self.start(Behaviour::BackOff, now),
+            Some(Alarm::Stalled) => self.raise(Event::NoWay(Reason::NoSafeMotion)),
+            None => {}
+        }
+    }
+
+    /// Moves the approach on, and gives whether the robot has arrived.
+    fn close_in(&mut self, now: &Situation<'_>, goal: &Goal) -> bool {
+        let (tolerance, target, measured) =
+            (f64::from(goal.tolerance), Vec2::new(goal.x, goal.y), now.odometry.pose());
+        let miss = (now.pose.position - target).norm();
+        // Aim well inside the tolerance, unless the route ends short of that.
+        let cannot_get_nearer = now.route_status == Status::Unreachable
+            || (now.route_status == Status::Found
+                && (now.route.at(now.route.end()) - now.pose.position).norm() < 0.08);
+        let is_near = miss < 0.5 * tolerance
+            || (miss < 0.95 * tolerance && (cannot_get_nearer || now.is_at_rest(&self.robot)));
+        let turn = goal.yaw.map(f64::from).map(|yaw| (yaw, wrap(yaw - now.pose.heading).abs()));
+        self.approach = match (self.approach, turn) {
+            (Approach::Travelling, _) if !is_near => Approach::Travelling,
+            _ if miss > tolerance => Approach::Travelling,
+            (Approach::Settling, Some((_, error))) if error < 0.9 * HEADING_TOLERANCE => Approach::Settling,
+            (_, Some((yaw, error))) if error > HEADING_AIM => Approach::Turning(yaw),
+            _ => Approach::Settling,
+        };
+        self.approach == Approach::Settling
+            && now.is_at_rest(&self.robot)
+            && (measured.position - target).norm() <= tolerance
+            && turn.is_none_or(|(yaw, _)| wrap(yaw - measured.heading).abs() < HEADING_TOLERANCE)
+    }
+
+    /// Gives true in a step in which the destination has changed, so the route does not apply.
+    fn look_over_edges(&mut self, now: &Situation<'_>, goal: Vec2) -> bool {
+        let before = self.lookouts.current.is_some();
+        if before {
+            self.lookouts.advance(now, self.dt);
+        } else if now.flight.is_none() {
+            let to_end = now.route.length() + (now.route.at(now.route.end()) - goal).norm();
+            match now.route_status {
+                Status::Unreachable => self.lookouts.choose(now, goal, LOOK_BEFORE_BLOCKED),
+                Status::Found if to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
+                    self.lookouts.choose(now, goal, LOOK_BEFORE_DETOUR);
+                }
+                _ => {}
+            }
+        }
+        self.lookouts.current.is_some() != before
+    }
+
+    /// New stairs may make further looks needless.
+    pub fn note_new_stairs(&mut self) {
+        self.lookouts.current = None;
+    }
+
+    fn repeats(&self, position: Vec2) -> usize {
+        self.troubles.iter().filter(|place| (*place - position).norm() < SAME_PLACE).count()
+    }
+
+    fn start(&mut self, behaviour: Behaviour, now: &Situation<'_>) {
+        self.raise(Event::Trouble(match behaviour {
+            Behaviour::Untilt => Reason::Tilted,
+            Behaviour::BackOff => Reason::NoSafeMotion,
+            Behaviour::Wiggle => Reason::Stuck,
+            Behaviour::Escape => Reason::OnLethalGround,
+        }));
+        if self.repeats(now.pose.position) >= MAX_REPEATS {
+            return self.raise(Event::GaveUp);
+        }
+        // What stalls the robot lies just ahead of it; the other troubles lie under it.
+        let ahead = now
+            .route
+            .first_metres(0.5 * self.robot.length)
+            .last()
+            .filter(|_| behaviour == Behaviour::BackOff);
+        if self.troubles.is_full() {
+            self.troubles.remove(0);
+        }
+        self.troubles.push(ahead.unwrap_or(now.pose.position)).ok();
+        self.recovery = Some(Recovery::new(behaviour, &self.trail, &self.robot, now));
+    }
+
+    fn recover(&mut self, now: &Situation<'_>) {
+        match self.recovery.as_mut().map(|recovery| recovery.advance(&self.robot, now, self.dt)) {
+            Some(Progress::Going) => {}
+            Some(Progress::Succeeded) => {
+                self.trail.rewind_to(now.pose.position);
+                self.raise(Event::Recovered);
+            }
+            Some(Progress::Failed) | None => self.raise(Event::GaveUp),
+        }
+    }
+
+    /// What the MPC should do now.
+    pub fn task<'t>(&'t self, now: &Situation<'t>) -> Task<'t> {
+        let lookout = self
+            .lookouts
+            .current
+            .map(|(stand, _)| stand)
+            .filter(|stand| (stand.position - now.pose.position).norm() < 2.0);
+        let task = match (self.machine.state, self.approach, &self.recovery) {
+            (State::Recovering, _, Some(recovery)) => recovery.task(&self.robot, now.pose),
+            (State::Driving, Approach::Turning(yaw), _) => Task::Face(yaw),
+            (State::Driving, Approach::Travelling, _) => Task::Follow(Course {
+                path: now.route,
+                max_speed: self.robot.max_speed,
+                without_turning: false,
+                heading: lookout.map(|stand| stand.heading),
+                flight: now.flight,
+            }),
+            _ => Task::Stop,
+        };
+        match task {
+            Task::Follow(course) if course.path.points.len() < 2 => Task::Stop,
+            // On a flight the heading is held, whatever else is going on.
+            Task::Follow(course) => Task::Follow(Course { flight: now.flight, ..course }),
+            task => task,
+        }
+    }
+}
