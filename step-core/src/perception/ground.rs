@@ -233,9 +233,10 @@ impl Segmenter {
         let bin_length = (bin.reach * (1.0 / 32.0)).max(0.1);
         let towers = |other: &Bin| {
             let apart = (other.reach - bin.reach).abs();
+            let is_face = other.top - other.low > step && other.low < bin.low - 0.5 * step;
             apart < 1.5 * bin_length
                 && other.low < bin.low + same_surface(bin.reach)
-                && other.top - bin.low > step + 1.5 * apart
+                && (is_face || other.top - bin.low > step + apart)
         };
         bin.top - bin.low > step
             || [place.wrapping_sub(1), place + 1].iter().filter_map(|&p| self.bin(p)).any(towers)
@@ -299,8 +300,14 @@ impl Segmenter {
         let above = |p: &[f32; 2]| gradient * p[0] - p[1];
         let pair = self.profile.windows(2).find(|pair| above(&pair[0]) > 0.0 && above(&pair[1]) <= 0.0)?;
         let closing = (above(&pair[0]) - above(&pair[1])) / (pair[1][0] - pair[0][0]);
-        Some(pair[0][0] + above(&pair[0]) / closing)
-            .filter(|&reach| closing > MIN_GRAZING && reach < GAP_REACH)
+        let reach = pair[0][0] + above(&pair[0]) / closing;
+        // The ray may have been lost on something dark that stands in the way.
+        let hides = |bin: &Bin| {
+            (bin.is_face || bin.low > bin.ground) && bin.low < 0.0 && bin.top > (gradient - 0.04) * bin.reach
+        };
+        let mut nearer =
+            (0..self.order.len()).filter_map(|place| self.bin(place)).take_while(|bin| bin.reach < reach);
+        (closing > MIN_GRAZING && reach < GAP_REACH && !nearer.any(hides)).then_some(reach)
     }
 }
 

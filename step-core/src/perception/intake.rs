@@ -19,6 +19,9 @@ const SLICE_US: i32 = 4096;
 /// Rays this much newer than the newest pose wait for the next one.
 const WAIT_US: core::ops::Range<i32> = 5_000..1_000_000;
 
+/// A laser's next shot comes within this many microseconds.
+const NEXT_SHOT_US: u32 = 80;
+
 /// A ray as it waits, in the sensor's frame.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -117,6 +120,9 @@ impl<'a> Intake<'a> {
                 continue;
             }
             let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
+            if !point.has_echo && self.is_dropout(point.ring, time_us) {
+                continue;
+            }
             let kind =
                 if point.has_echo { self.find_support(point.ring, range, time_us) } else { Kind::NO_ECHO };
             self.rays[self.count] =
@@ -140,6 +146,12 @@ impl<'a> Intake<'a> {
                 && x * wedge.middle[0] + y * wedge.middle[1]
                     >= wedge.cos_half_width * libm::sqrtf(x * x + y * y)
         })
+    }
+
+    /// A ray without an echo right after one with an echo is chance, more often than an edge.
+    fn is_dropout(&self, ring: u8, time_us: u32) -> bool {
+        let before = self.neighbours[1..=RINGS].get(usize::from(ring));
+        before.is_some_and(|echo| time_us.wrapping_sub(echo.time_us) < NEXT_SHOT_US)
     }
 
     /// The speckle filter. A surface gives neighbouring rays nearly the same range; a mote of dust

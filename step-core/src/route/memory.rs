@@ -110,13 +110,15 @@ impl<'a> Memory<'a> {
         let target = [at.x as f32 - 0.5, at.y as f32 - 0.5];
         let query = Query { width: side, height: side, start: self.frame.index_of(from)?, target, budget };
         let is_far = (self.frame.to_cells(goal) - at).amax() > 1.0;
-        let found = search.run(&mut Remembered { cells: self.cells, side, target, is_far }, &query);
+        let way = (at - start).try_normalize(1e-6).unwrap_or_default().cast::<f32>().into();
+        let found = search.run(&mut Remembered { cells: self.cells, side, target, way, is_far }, &query);
         if found.ending == Ending::Unreachable {
             self.forget_cuts();
             return None;
         }
         let way = search.path_back(found.end).map(|cell| self.frame.middle_of(cell));
-        way.filter(|&point| !super::is_well_inside(&local, point)).last()
+        let is_outside = |point: &Vec2| !super::is_well_inside(&local, *point);
+        way.filter(is_outside).last().or(Some(goal).filter(is_outside))
     }
 }
 
@@ -128,17 +130,31 @@ struct Remembered<'m> {
     cells: &'m [u8],
     side: usize,
     target: [f32; 2],
+    /// The unit vector from the start to the target.
+    way: [f32; 2],
     is_far: bool,
+}
+
+impl Remembered<'_> {
+    /// From the target, in cells.
+    fn offset(&self, cell: usize) -> [f32; 2] {
+        let (cell, side) = (cell as u32, self.side as u32);
+        [(cell % side) as f32 - self.target[0], (cell / side) as f32 - self.target[1]]
+    }
 }
 
 impl Terrain for Remembered<'_> {
     fn cost(&mut self, cell: usize) -> f32 {
-        if self.cells[cell] == 0 { 1.0 } else { f32::INFINITY }
+        // Many ways across a grid are equally short. This picks the one nearest the straight line.
+        let [dx, dy] = self.offset(cell);
+        let aside = (dx * self.way[1] - dy * self.way[0]).abs();
+        if self.cells[cell] == 0 { 1.0 + (0.002 * aside).min(0.03) } else { f32::INFINITY }
     }
 
     fn exit_cost(&mut self, cell: usize) -> Option<f32> {
         let (column, row) = (cell % self.side, cell / self.side);
-        let left = octile(column as f32 - self.target[0], row as f32 - self.target[1]);
+        let [dx, dy] = self.offset(cell);
+        let left = octile(dx, dy);
         let on_edge = [column, row].iter().any(|&at| at == 0 || at == self.side - 1);
         // Beyond the memory anything is possible, but it is a last resort.
         (left < if self.is_far { 8.0 } else { 1.5 }).then_some(left).or(on_edge.then_some(2.0 * left))
