@@ -27,8 +27,13 @@ impl<'a> Pipeline<'a> {
         config.validate()?;
         storage.clear();
         storage.resize(config.capacity.words(config.sensors.len()), 0);
-        Ok(Self {
-            stack: Stack::new(config, storage)?,
+        Ok(Self::around(Stack::new(config, storage)?, config))
+    }
+
+    /// Takes a stack that was built from `config`.
+    pub fn around(stack: Stack<'a>, config: &Config) -> Self {
+        Self {
+            stack,
             config: config.clone(),
             decoders: vec![Decoder::new(Rays::All); config.sensors.len()],
             timings: Timings::default(),
@@ -37,7 +42,7 @@ impl<'a> Pipeline<'a> {
             goal: None,
             command: Command::default(),
             planned: None,
-        })
+        }
     }
 
     /// Takes a datagram from a sensor, which must be one of the config's.

@@ -3,12 +3,22 @@
 //! The comment on `Args` is the command's help. Commands write with `writeln!` and `?`, because
 //! `println!` panics on a closed pipe.
 
+mod bench;
 mod completions;
 mod decode;
+mod demo;
+mod progress;
+mod replay;
+mod segment;
 mod train_slip;
+mod values;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    Demo(demo::Args),
+    Replay(replay::Args),
+    Segment(segment::Args),
+    Bench(bench::Args),
     Decode(decode::Args),
     TrainSlip(train_slip::Args),
     Completions(completions::Args),
@@ -17,6 +27,10 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         match self {
+            Self::Demo(args) => demo::run(args),
+            Self::Replay(args) => replay::run(args),
+            Self::Segment(args) => segment::run(args),
+            Self::Bench(args) => bench::run(args),
             Self::Decode(args) => decode::run(args),
             Self::TrainSlip(args) => train_slip::run(args),
             Self::Completions(args) => completions::run(args),

@@ -11,8 +11,10 @@ mod lidar;
 mod mission;
 mod noise;
 mod odometer;
+mod scans;
 mod scenes;
 mod shape;
+mod workloads;
 mod world;
 
 pub use base::{Base, BaseSettings};
@@ -22,8 +24,10 @@ pub use lidar::{LabelledPoint, Lidar, LidarSettings, Packet};
 pub use mission::{Mission, Scenario, Transition};
 pub use noise::undulation;
 pub use odometer::{Odometer, odometry_between};
+pub use scans::LabelledScan;
 pub use scenes::{Scene, three_lidars};
 pub use shape::{Outline, Solid, Surface};
+pub use workloads::Workload;
 pub use world::{Person, Truth, World};
 
 /// The position and orientation of the body, in metres.

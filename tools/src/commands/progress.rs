@@ -1,0 +1,9 @@
+//! Progress on standard error, shown only on a terminal.
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+/// Counts seconds of a run whose length is not known: "12 s `verb`".
+pub fn spinner(verb: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {pos} s {msg}").expect("a constant, valid template");
+    ProgressBar::new_spinner().with_style(style).with_message(verb)
+}

@@ -1,0 +1,165 @@
+//! `stepctl replay`.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use firmware_host::config::{Config, Storage};
+use firmware_host::recording::{Recording, is_recording};
+use step_core::Goal;
+use step_tools::capture::{SensorChoice, Survey};
+use step_tools::pipeline::Pipeline;
+use step_tools::replay::{Figures, Poses, Replay};
+use step_tools::report::{Heading, Report};
+
+use super::{progress, values};
+
+const EXAMPLES: &str = "\
+Without --height or --config, the robot is a Husky with one level sensor 0.8 m up.
+
+Examples:
+  stepctl replay standing.pcap --height 0.8
+  stepctl replay drive.pcap --config robot.toml --poses drive.tum --goal 8,-2 --out drive --json
+  stepctl replay run.mcap";
+
+const GOAL_TOLERANCE: f32 = 0.3;
+
+/// Run a capture or a recording through the stack, and write a report
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A pcap or pcapng file, bare UDP payloads, or a recording of step-host
+    capture: PathBuf,
+    /// One level sensor, this many metres above the body's origin
+    #[arg(long, value_name = "H", value_parser = values::height)]
+    height: Option<f64>,
+    /// The robot and its sensors, as step-host takes them
+    #[arg(long, value_name = "FILE", conflicts_with = "height")]
+    config: Option<PathBuf>,
+    /// The body's poses as `t x y z qx qy qz qw`, in the capture's time [default: it stands still]
+    #[arg(long, value_name = "FILE")]
+    poses: Option<PathBuf>,
+    /// Where to plan to, in the frame of the poses
+    #[arg(long, value_name = "X,Y", value_parser = values::place, allow_hyphen_values = true)]
+    goal: Option<[f64; 2]>,
+    /// The risk level, from 0 (plan on the mean) to below 1 [default: the config's, or 0.9]
+    #[arg(long, value_name = "A", value_parser = values::alpha)]
+    alpha: Option<f64>,
+    /// Which of several sensors: ADDRESS, PORT or ADDRESS:PORT; once for each LiDAR of the config
+    #[arg(long)]
+    sensor: Vec<SensorChoice>,
+    /// The folder for report.html
+    #[arg(long, value_name = "DIR", default_value = "step-replay")]
+    out: PathBuf,
+    /// Print the figures as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+/// What there is to play.
+enum Source {
+    Capture { surveys: Vec<Survey>, poses: Option<Poses> },
+    Recording(Box<Recording>),
+}
+
+fn open(args: &Args) -> Result<(Config, Source)> {
+    // Looking into a pipe would use its first bytes up.
+    if args.capture.is_file() && is_recording(&args.capture) {
+        let has_options = args.height.is_some()
+            || args.config.is_some()
+            || args.poses.is_some()
+            || args.goal.is_some()
+            || args.alpha.is_some()
+            || !args.sensor.is_empty();
+        let name = args.capture.display();
+        ensure!(
+            !has_options,
+            "{name}: a recording brings its own config and inputs, so only --out and --json apply"
+        );
+        let recording = Recording::open(&args.capture)?;
+        return Ok((recording.config().clone(), Source::Recording(Box::new(recording))));
+    }
+    let mut config = match &args.config {
+        Some(path) => Config::load(path)?,
+        None => Config::parse(b"robot.preset = 'husky'")?,
+    };
+    if let Some(height) = args.height {
+        config.core.sensors[0].xyz = [0.0, 0.0, height];
+    }
+    config.core.alpha = args.alpha.unwrap_or(config.core.alpha);
+    let surveys = survey_each_lidar(args, &config)?;
+    let poses = args.poses.as_deref().map(Poses::open).transpose()?;
+    Ok((config, Source::Capture { surveys, poses }))
+}
+
+/// A config's only LiDAR is the capture's only sensor. Several are told apart by port and sender.
+fn survey_each_lidar(args: &Args, config: &Config) -> Result<Vec<Survey>> {
+    let (named, lidars) = (args.sensor.len(), config.lidars.len());
+    ensure!(
+        named == 0 || named == lidars,
+        "--sensor is given {named} times, but the robot has {lidars} LiDARs"
+    );
+    if lidars == 1 {
+        return Ok(vec![Survey::open(&args.capture, args.sensor.first())?]);
+    }
+    ensure!(
+        !args.capture.exists() || args.capture.is_file(),
+        "several LiDARs need a capture in a file, not a pipe"
+    );
+    let surveys = config.lidars.iter().enumerate().map(|(index, lidar)| {
+        let port = lidar.listen.port();
+        let address =
+            lidar.sender.map_or(port.to_string(), |sender| SocketAddr::new(sender, port).to_string());
+        Survey::open(&args.capture, args.sensor.get(index).or(address.parse().ok().as_ref())).with_context(
+            || format!("looking for LiDAR {} of the config, which listens on {}", index + 1, lidar.listen),
+        )
+    });
+    surveys.collect()
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let (config, source) = open(&args)?;
+    let mut report = Report::create(&args.out)?;
+    let spinner = progress::spinner("replayed");
+    let mut storage = Storage::default();
+    let mut observe = |pipeline: &Pipeline| spinner.set_position(report.observe(pipeline) as u64);
+    let mut replay = Replay::new(Pipeline::around(config.stack(&mut storage)?, &config.core), &mut observe);
+    let played = match source {
+        Source::Capture { surveys, poses } => {
+            let goal = args.goal.map(|[x, y]| Goal { x, y, yaw: None, tolerance: GOAL_TOLERANCE });
+            replay.play_capture(surveys, poses.as_ref(), goal)?
+        }
+        Source::Recording(recording) => replay.play_recording(*recording)?,
+    };
+    let (figures, pipeline) = (replay.figures(&played), replay.into_pipeline());
+    spinner.finish_and_clear();
+
+    for warning in &played.warnings {
+        let _ = writeln!(io::stderr(), "warning: {warning}");
+    }
+    let facts = facts(&figures, config.core.alpha);
+    let title = args.capture.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let heading = Heading { title, facts: facts.clone(), warnings: played.warnings, opens_at: None };
+    let path = report.write(&pipeline, heading)?;
+    let mut out = io::stdout().lock();
+    if args.json {
+        return Ok(writeln!(out, "{}", serde_json::to_string(&figures)?)?);
+    }
+    for (name, value) in facts.into_iter().chain([("Report", path.display().to_string())]) {
+        writeln!(out, "{name:<14}{value}")?;
+    }
+    Ok(())
+}
+
+fn facts(figures: &Figures, alpha: f64) -> Vec<(&'static str, String)> {
+    vec![
+        ("Packets", figures.packets.to_string()),
+        ("Points", figures.points.to_string()),
+        ("Travelled", format!("{:.1} m", figures.travelled_m)),
+        ("Route", figures.route_m.map_or("none".into(), |length| format!("{length:.1} m"))),
+        ("Alpha", alpha.to_string()),
+        ("Lethal cells", format!("{:.1} %", 100.0 * figures.lethal_share)),
+        ("CPU per scan", format!("{:.2} ms", figures.cpu_ms_per_scan)),
+    ]
+}

@@ -1,0 +1,155 @@
+//! Plays a capture's packets, with poses from a file or at a standstill.
+
+use anyhow::{Result, bail};
+use step_core::{Goal, Input, Reason};
+
+use super::poses::{Poses, at_rest};
+use super::timeline::Timeline;
+use super::{Played, Replay};
+use crate::capture::{CaptureError, Packet, Survey};
+use crate::sim::Pose;
+
+const POSE_PERIOD_NS: u64 = 10_000_000;
+/// Control steps run through this much of a gap in the packets, enough to halt, and skip the rest.
+const LONGEST_SILENCE_NS: u64 = 2_000_000_000;
+
+/// One sensor's packets, read one ahead so that several can be merged by time.
+struct Source<I> {
+    packets: I,
+    timeline: Timeline,
+    next: Option<(u64, Packet)>,
+}
+
+impl<I: Iterator<Item = Result<Packet, CaptureError>>> Source<I> {
+    fn advance(&mut self) -> Result<Option<(u64, Packet)>> {
+        let packet = self.packets.next().transpose()?;
+        let timed = packet.map(|packet| (self.timeline.arrival_ns(&packet.payload, packet.time_ns), packet));
+        Ok(std::mem::replace(&mut self.next, timed))
+    }
+}
+
+/// The control steps between packets, and the poses that go with them.
+struct Clock<'r, 'a, 'o> {
+    replay: &'r mut Replay<'a, 'o>,
+    poses: Option<&'r Poses>,
+    goal: Option<Goal>,
+    next_step_ns: u64,
+    next_pose_ns: u64,
+    poses_wanted: u64,
+    poses_found: u64,
+}
+
+impl Clock<'_, '_, '_> {
+    /// Runs the steps before `until_ns`. The capture's time is `offset_ns` behind the stack's.
+    fn run_to(&mut self, until_ns: u64, offset_ns: u64) -> Result<()> {
+        let period_ns = self.replay.pipeline.config().timing.control_period_ns();
+        let end_ns = until_ns.min(self.next_step_ns.saturating_add(LONGEST_SILENCE_NS));
+        while self.next_step_ns < end_ns {
+            let now_ns = self.next_step_ns;
+            if now_ns >= self.next_pose_ns {
+                self.give_pose(now_ns, now_ns.saturating_sub(offset_ns))?;
+            }
+            let had_failed = self.has_given_up();
+            self.replay.step(now_ns);
+            // The recorded robot ignores every command, so the stack may conclude that it is stuck.
+            if let Some(goal) = self.goal.filter(|_| self.has_given_up() && !had_failed) {
+                self.replay.handle(&Input::Goal(goal))?;
+            }
+            self.next_step_ns = now_ns.saturating_add(period_ns);
+        }
+        self.next_step_ns = self.next_step_ns.max(until_ns);
+        Ok(())
+    }
+
+    fn has_given_up(&self) -> bool {
+        self.replay.pipeline.stack.controller().reason() == Reason::RecoveryFailed
+    }
+
+    fn give_pose(&mut self, now_ns: u64, capture_ns: u64) -> Result<()> {
+        self.next_pose_ns = now_ns.saturating_add(POSE_PERIOD_NS);
+        self.poses_wanted += 1;
+        let odometry = match self.poses {
+            Some(poses) => poses.odometry(capture_ns, now_ns),
+            None => Some(at_rest(&Pose::identity(), now_ns)),
+        };
+        if let Some(odometry) = odometry {
+            self.poses_found += 1;
+            self.replay.handle(&Input::Odometry(odometry))?;
+        }
+        Ok(())
+    }
+}
+
+impl Replay<'_, '_> {
+    /// Plays one survey for each of the config's sensors, in its order.
+    pub fn play_capture(
+        &mut self,
+        surveys: Vec<Survey>,
+        poses: Option<&Poses>,
+        goal: Option<Goal>,
+    ) -> Result<Played> {
+        let mut warnings: Vec<String> = Vec::new();
+        let mut sources = Vec::new();
+        for survey in surveys {
+            let fresh: Vec<_> =
+                survey.warnings().iter().filter(|line| !warnings.contains(line)).cloned().collect();
+            warnings.extend(fresh);
+            let mut source = Source { packets: survey.packets()?, timeline: Timeline::default(), next: None };
+            source.advance()?;
+            sources.push(source);
+        }
+        let earliest = |sources: &[Source<_>]| {
+            sources
+                .iter()
+                .enumerate()
+                .filter_map(|(sensor, source)| Some((source.next.as_ref()?.0, sensor)))
+                .min()
+        };
+        let Some((start_ns, _)) = earliest(&sources) else { bail!("the capture holds no packets") };
+        if let Some(goal) = goal {
+            self.handle(&Input::Goal(goal))?;
+        }
+
+        let timing = self.pipeline.config().timing;
+        let mut clock = Clock {
+            replay: self,
+            poses,
+            goal,
+            next_step_ns: start_ns,
+            next_pose_ns: 0,
+            poses_wanted: 0,
+            poses_found: 0,
+        };
+        clock.give_pose(start_ns, start_ns)?;
+        let mut end_ns = start_ns;
+        while let Some((arrival_ns, sensor)) = earliest(&sources) {
+            clock.run_to(arrival_ns, sources[sensor].timeline.offset_ns)?;
+            if let Some((_, packet)) = sources[sensor].advance()? {
+                // The survey has warned of the packets that are refused here.
+                let _ = clock.replay.pipeline.packet(sensor, &packet.payload, arrival_ns);
+                end_ns = packet.time_ns;
+            }
+        }
+        if let Some(poses) = poses {
+            let span =
+                format!("the capture (from {:.3} to {:.3} s)", start_ns as f64 / 1e9, end_ns as f64 / 1e9);
+            let covered = 100.0 * clock.poses_found as f64 / clock.poses_wanted as f64;
+            if clock.poses_found == 0 {
+                bail!(
+                    "{} covers none of {span}: poses must be on its clock, at most 2 s apart",
+                    poses.describe()
+                );
+            } else if covered < 95.0 {
+                warnings.push(format!("{} covers only {covered:.0} % of {span}", poses.describe()));
+            }
+        }
+        // One more planning step maps the last packets.
+        let tail_ns = u64::from(timing.plan_every) * timing.control_period_ns();
+        clock.run_to(clock.next_step_ns.saturating_add(tail_ns), sources[0].timeline.offset_ns)?;
+
+        let steps_back = sources[0].timeline.steps_back;
+        warnings
+            .extend((steps_back > 0).then(|| format!("the capture's clock steps back {steps_back} times")));
+        Ok(Played { turns: sources.iter().map(|source| source.timeline.turns).sum(), warnings })
+    }
+}

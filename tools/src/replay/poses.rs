@@ -1,0 +1,169 @@
+//! A trajectory in the TUM format: a line `t x y z qx qy qz qw` for each pose of the body.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use nalgebra::{Quaternion, UnitQuaternion};
+use step_core::{Input, Odometry};
+
+use crate::sim::{Pose, odometry_between};
+
+/// Fourteen hours at 200 Hz, in 640 MB.
+const MOST_POSES: usize = 10_000_000;
+const LONGEST_LINE: u64 = 4096;
+/// Poses farther apart than this are an outage, and are not interpolated. Seconds.
+const LONGEST_GAP: f64 = 2.0;
+/// Velocities are differences over this long, or as much of it as the poses cover. Seconds.
+const DIFFERENCE_SPAN: f64 = 0.1;
+/// The greatest speed and turn rate that the stack takes. A jump of the poses is held to it.
+const MOST_RATE: f32 = 100.0;
+
+/// Poses by rising time.
+#[derive(Debug)]
+pub struct Poses {
+    path: PathBuf,
+    /// With times in seconds.
+    poses: Vec<(f64, Pose)>,
+}
+
+impl Poses {
+    /// Reads a file. Errors name it and the line.
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
+        let poses = read(BufReader::new(file)).with_context(|| path.display().to_string())?;
+        Ok(Self { path: path.to_owned(), poses })
+    }
+
+    /// The file and the times that it covers, for messages.
+    pub(super) fn describe(&self) -> String {
+        let (first, last) = (self.poses[0].0, self.poses[self.poses.len() - 1].0);
+        format!("{} (from {first:.3} to {last:.3} s)", self.path.display())
+    }
+
+    /// The pose and velocities at `time_ns`, stamped `stamp_ns`; none outside the file's times or in a gap.
+    pub fn odometry(&self, time_ns: u64, stamp_ns: u64) -> Option<Odometry> {
+        let time = time_ns as f64 / 1e9;
+        let pose = self.at(time)?;
+        let [(start, before), (end, after)] = [-0.5, 0.5]
+            .map(|side| time + side * DIFFERENCE_SPAN)
+            .map(|then| self.at(then).map_or((time, pose), |pose| (then, pose)));
+        let seconds = (end - start).max(1e-3);
+        let travel = pose.rotation.inverse() * (after.translation.vector - before.translation.vector);
+        let limited = |rates: [f32; 3]| rates.map(|rate| rate.clamp(-MOST_RATE, MOST_RATE));
+        Some(Odometry {
+            linear: limited((travel / seconds).cast().into()),
+            angular: limited(odometry_between(&before, &after, seconds, stamp_ns).angular),
+            ..at_rest(&pose, stamp_ns)
+        })
+    }
+
+    fn at(&self, time: f64) -> Option<Pose> {
+        let next = self.poses.partition_point(|(then, _)| *then < time);
+        let (end, after) = self.poses.get(next)?;
+        if *end == time {
+            return Some(*after);
+        }
+        let (start, before) = &self.poses[next.checked_sub(1)?];
+        let share = (time - start) / (end - start);
+        (end - start <= LONGEST_GAP).then(|| before.try_lerp_slerp(after, share, 1e-9).unwrap_or(*after))
+    }
+}
+
+pub(super) fn at_rest(pose: &Pose, stamp_ns: u64) -> Odometry {
+    odometry_between(pose, pose, 1.0, stamp_ns)
+}
+
+fn read(mut reader: impl BufRead) -> Result<Vec<(f64, Pose)>> {
+    let mut poses = Vec::new();
+    let mut line = Vec::new();
+    for number in 1_u64.. {
+        line.clear();
+        if reader.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line)? == 0 {
+            break;
+        }
+        add_line(&mut poses, &line).with_context(|| format!("line {number}"))?;
+    }
+    ensure!(poses.len() >= 2, "holds {} poses, but at least 2 are needed", poses.len());
+    Ok(poses)
+}
+
+fn add_line(poses: &mut Vec<(f64, Pose)>, line: &[u8]) -> Result<()> {
+    ensure!(line.len() < LONGEST_LINE as usize, "longer than {LONGEST_LINE} bytes, so this is no TUM file");
+    let line = String::from_utf8_lossy(line);
+    let content = line.trim_start_matches('\u{feff}').split('#').next().unwrap_or_default();
+    let fields = content.split(|c: char| c.is_whitespace() || c == ',').filter(|field| !field.is_empty());
+    let number = |field: &str| {
+        let value = field.parse::<f64>().ok().filter(|value| value.is_finite());
+        value
+            .ok_or_else(|| anyhow!("{:?} is not a finite number", field.chars().take(24).collect::<String>()))
+    };
+    let numbers = fields.map(number).collect::<Result<Vec<_>>>()?;
+    let [time, x, y, z, qx, qy, qz, qw] = match numbers.len() {
+        0 => return Ok(()),
+        count => {
+            numbers.try_into().map_err(|_| anyhow!("{count} numbers, not the 8 of `t x y z qx qy qz qw`"))?
+        }
+    };
+    let rotation = Quaternion::new(qw, qx, qy, qz);
+    ensure!((rotation.norm() - 1.0).abs() < 0.05, "the quaternion's length is {:.3}, not 1", rotation.norm());
+    let pose = Pose::from_parts([x, y, z].into(), UnitQuaternion::from_quaternion(rotation));
+    Input::Odometry(at_rest(&pose, 0)).validate()?;
+    match poses.last() {
+        Some((before, _)) if time < *before => bail!("time goes back from {before} to {time}"),
+        // Loggers repeat a pose now and then.
+        Some((before, _)) if time == *before => {}
+        _ if poses.len() == MOST_POSES => bail!("more than {MOST_POSES} poses"),
+        _ => poses.push((time, pose)),
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fmt::Write;
+
+    use super::*;
+
+    fn parse(text: &str) -> Result<Poses> {
+        Ok(Poses { path: PathBuf::new(), poses: read(text.as_bytes())? })
+    }
+
+    #[test]
+    fn a_circle_gives_its_speed_and_yaw_rate_whatever_the_quaternions_sign() {
+        let mut text = String::from("\u{feff}# t x y z qx qy qz qw\r\n\r\n");
+        for step in 0..200 {
+            let (time, sign) = (f64::from(step) * 0.05, f64::from(step % 2 * 2 - 1));
+            let (x, y) = (4.0 * (time / 2.0).sin(), 4.0 - 4.0 * (time / 2.0).cos());
+            let (qz, qw) = (time / 4.0).sin_cos();
+            write!(text, "{time} {x},{y}\t0 0 0 {} {}\r\n", sign * qz, sign * qw).unwrap();
+        }
+        let odometry = parse(&text).unwrap().odometry(7_330_000_000, 0).unwrap();
+        assert!((odometry.position[0] - 4.0 * 3.665_f64.sin()).abs() < 1e-3);
+        assert!((odometry.linear[0] - 2.0).abs() < 0.01 && odometry.linear[1].abs() < 0.01, "{odometry:?}");
+        assert!((odometry.angular[2] - 0.5).abs() < 1e-3);
+    }
+
+    #[test]
+    fn there_is_no_pose_outside_the_file_or_in_a_gap() {
+        let poses = parse("1 0 0 0 0 0 0 1\n2 0 0 0 0 0 0 1\n9 0 0 0 0 0 0 1").unwrap();
+        let known = [500, 1000, 1500, 5000, 9500].map(|ms| poses.odometry(ms * 1_000_000, 0).is_some());
+        assert_eq!(known, [false, true, true, false, false]);
+    }
+
+    #[test]
+    fn errors_name_the_line_and_the_cause() {
+        for (line, cause) in [
+            ("2 0 0 0 0 0 1", "line 2: 7 numbers"),
+            ("2 0 nan 0 0 0 0 1", "line 2: \"nan\" is not a finite number"),
+            ("2 0 0 0 0 0 0 0", "line 2: the quaternion's length is 0.000"),
+            ("0 0 0 0 0 0 0 1", "line 2: time goes back"),
+            ("2 1e12 0 0 0 0 0 1", "line 2: position must be within"),
+            ("", "holds 1 poses"),
+        ] {
+            let error = format!("{:#}", parse(&format!("1 0 0 0 0 0 0 1\n{line}")).unwrap_err());
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}
