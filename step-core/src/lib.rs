@@ -12,6 +12,7 @@ mod gait;
 mod geometry;
 mod input;
 mod map;
+mod movers;
 mod mpc;
 mod output;
 mod perception;

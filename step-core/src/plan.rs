@@ -19,6 +19,8 @@ pub struct Release {
     /// Where the commands sent until then will take the robot, and the last of them.
     pub(crate) pose: Pose,
     pub(crate) twist: Twist,
+    /// When the robot will be there.
+    pub(crate) pose_ns: u64,
     /// The share of a commanded yaw rate that the base delivers.
     pub(crate) yaw_gain: f64,
     /// Why the guard holds the robot, if it does.

@@ -6,6 +6,7 @@ use crate::gait::{Flight, Gaits, Stairs};
 use crate::geometry::Vec2;
 use crate::input::{Input, InputError, Keyframe, Odometry, Point, require};
 use crate::map::{Map, MapFrame};
+use crate::movers::{MAX_TRACKS, Movers};
 use crate::mpc::{Conditions, Mpc};
 use crate::output::{Layer, Stage};
 use crate::perception::Perception;
@@ -25,6 +26,7 @@ pub struct Planner<'a> {
     map: Map<'a>,
     risk: RiskMap<'a>,
     application: Option<&'a dyn RiskLayer>,
+    movers: Movers,
     stairs: Stairs,
     router: Router<'a>,
     supervisor: Supervisor,
@@ -45,6 +47,7 @@ impl<'a> Planner<'a> {
             map: Map::new(config, arena),
             risk: RiskMap::new(config, arena),
             application: None,
+            movers: Movers::default(),
             stairs: Stairs::new(&config.robot),
             router: Router::new(config, arena),
             supervisor: Supervisor::new(config),
@@ -132,7 +135,9 @@ impl<'a> Planner<'a> {
         let sweep = self.perception.sweep(sensor, all, self.gaits.lowered as f32);
         finished(Stage::Perception);
         if let Some(sweep) = sweep {
-            self.map.update(sweep);
+            let mut sighting = self.movers.expect(sweep.eye.xy(), sweep.stamp_ns);
+            self.map.update(sweep, &mut sighting);
+            self.movers.update(&sighting, sweep.eye.xy(), sweep.stamp_ns);
         }
         finished(Stage::Map);
     }
@@ -183,13 +188,17 @@ impl<'a> Planner<'a> {
         self.supervisor.update(&now);
         finished(Stage::Route);
 
+        let movers = &self.movers.at(release.pose_ns).collect::<heapless::Vec<_, MAX_TRACKS>>();
         let (sight, pace) = (self.perception.sight(release.now_ns), self.gaits.pace());
-        self.plan.motion =
-            self.mpc.plan(self.supervisor.task(&now), Conditions { release, survey, travel, sight, pace });
+        self.plan.motion = self
+            .mpc
+            .plan(self.supervisor.task(&now), Conditions { release, survey, travel, movers, sight, pace });
         let robot = &self.robot;
         let reach =
             robot.turning_radius() + robot.max_speed * (0.3 + 0.5 * robot.max_speed / robot.max_accel);
-        self.plan.set_hazards(self.risk.obstacles_near(pose.position, reach));
+        let moving =
+            movers.iter().map(|mover| [-0.7, 0.7].map(|side| mover.position.add_scalar(side * mover.radius)));
+        self.plan.set_hazards(self.risk.obstacles_near(pose.position, reach).chain(moving));
         finished(Stage::Mpc);
     }
 
@@ -203,6 +212,7 @@ impl<'a> Planner<'a> {
             self.risk.frame = self.map.frame;
             self.router.correct(Vec2::from(self.map.frame.origin) - origin, latest.turn.into());
             self.stairs.correct(latest);
+            self.movers.correct(latest);
             self.supervisor.correct(latest);
         }
     }
@@ -215,6 +225,12 @@ impl<'a> Planner<'a> {
     /// The route's points in the odometry frame; none without a route.
     pub fn route(&self) -> impl Iterator<Item = [f64; 2]> {
         self.router.points().iter().copied()
+    }
+
+    /// The obstacles that are moving: x, y and radius in the odometry frame, as last seen.
+    pub fn movers(&self) -> impl Iterator<Item = [f64; 3]> {
+        let now_ns = self.perception.poses.newest().map_or(0, |odometry| odometry.stamp_ns);
+        self.movers.at(now_ns).map(|mover| mover.position.push(mover.radius).into())
     }
 
     /// The risk level in force: the mission's, or less while that allows no route.

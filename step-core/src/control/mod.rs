@@ -175,6 +175,7 @@ impl Controller {
         Release {
             now_ns,
             due_step,
+            pose_ns: now_ns.wrapping_add(((delay + self.response.delay()) * 1e9) as u64),
             pose: pose.advanced(moving.blend(twist, 0.5), delay),
             twist,
             yaw_gain: self.response.yaw_gain,

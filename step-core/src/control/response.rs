@@ -121,12 +121,15 @@ impl Response {
         Twist { yaw_rate: wanted.yaw_rate / self.yaw_gain, ..wanted }.scaled(boost)
     }
 
+    /// Seconds from a command to its effect.
+    pub fn delay(&self) -> f64 {
+        (self.delay * DELAY_STRIDE) as f64 * SLOT_NS as f64 * 1e-9
+    }
+
     /// Where the robot will be once the commands sent until `now_ns` have taken effect.
     pub fn predict(&self, odometry: &Odometry, now_ns: u64) -> Pose {
         const PIECES: u64 = 4;
-        let span = (seconds(odometry.stamp_ns, now_ns)
-            + (self.delay * DELAY_STRIDE) as f64 * SLOT_NS as f64 * 1e-9)
-            .clamp(0.0, 0.9);
+        let span = (seconds(odometry.stamp_ns, now_ns) + self.delay()).clamp(0.0, 0.9);
         let piece_ns = (span * 1e9) as u64 / PIECES;
         (0..PIECES).rev().fold(odometry.pose(), |pose, piece| {
             let command = self.sent_in(now_ns.saturating_sub(piece * piece_ns + piece_ns / 2) / SLOT_NS);

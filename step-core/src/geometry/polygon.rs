@@ -116,6 +116,13 @@ impl Footprint {
         [normal.x, normal.y, contact.witness.perp(&contact.normal)]
     }
 
+    /// The contact with a disc.
+    pub fn contact_with_disc(&self, centre: Vec2, radius: f64) -> Contact {
+        let contact =
+            self.contact(&Polygon::hull(centre, 1e-3, &mut [[-1.0, -1.0], [1.0, -1.0], [0.0, 1.0]]));
+        Contact { distance: contact.distance - radius, ..contact }
+    }
+
     pub fn contact(&self, polygon: &Polygon) -> Contact {
         let offset = polygon.centre() - self.centre;
         let mut local = [Vec2::zeros(); MAX_VERTICES];

@@ -113,6 +113,8 @@ pub(crate) struct Solid {
     pub top: f32,
     /// The ground beneath it, by the segmenter.
     pub base: f32,
+    /// The first and the latest echo.
+    pub since_ms: u32,
     pub stamp_ms: u32,
     pub extent: Extent,
     /// Raised by echoes, lowered by rays that pass through. Zero for an empty cell.

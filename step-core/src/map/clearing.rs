@@ -6,7 +6,9 @@
 
 use super::cells::Solid;
 use super::frame::set_bits;
+use super::fusion::NEW_MS;
 use super::{Eye, Map, Spot};
+use crate::movers::Sighting;
 use crate::perception::{Kind, SECTORS, Sweep, sector_of};
 
 /// Evidence lost in one sweep to a ray that echoed from behind, and to one with no echo.
@@ -19,7 +21,7 @@ const SURE_REACH: f32 = 1.2;
 const FRESH_MS: u32 = 60;
 
 impl Map<'_> {
-    pub(super) fn clear_vacated(&mut self, sweep: &Sweep<'_>) {
+    pub(super) fn clear_vacated(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
         let eye = self.eye(sweep);
         for tile in 0..self.changed.len() {
             let [left, bottom] = self.frame.corner_of(tile);
@@ -27,19 +29,47 @@ impl Map<'_> {
             for (row, (body, overhead)) in masks.enumerate() {
                 for column in set_bits(body | overhead) {
                     let spot = Spot::cell(left + column, bottom + row, eye.side);
-                    self.question(&spot, body >> column & 1 != 0, &eye, sweep);
+                    let is_body = body >> column & 1 != 0;
+                    if self.question(&spot, is_body, &eye, sweep) == SEEN_THROUGH && is_body {
+                        let cell = [spot.column, spot.row];
+                        sighting
+                            .vacated
+                            .push([0, 1].map(|i| (cell[i] as f32 + 0.5 - eye.cell[i]) / eye.per_metre))
+                            .ok();
+                    }
                 }
             }
         }
     }
 
-    fn question(&mut self, spot: &Spot, is_body: bool, eye: &Eye, sweep: &Sweep<'_>) {
+    /// Takes out what a mover left in the map before it was known to move.
+    pub(super) fn erase_movers(&mut self, sweep: &Sweep<'_>, sighting: &Sighting) {
+        for &[x, y, radius] in &sighting.claimed {
+            let (frame, centre) =
+                (self.frame, sweep.eye.xy() + crate::geometry::Vec2::new(x.into(), y.into()));
+            for index in frame.cells_near(centre, radius.into()) {
+                let is_new = self
+                    .body
+                    .get(&frame, index)
+                    .is_some_and(|solid| self.now_ms.abs_diff(solid.since_ms) < NEW_MS);
+                if is_new && (frame.middle_of(index) - centre).norm() < radius.into() {
+                    let spot = Spot::cell(index % frame.side, index / frame.side, frame.side);
+                    self.body.weaken(&frame, &spot, u8::MAX);
+                    self.overhead.weaken(&frame, &spot, u8::MAX);
+                    self.touch(&spot);
+                }
+            }
+        }
+    }
+
+    /// Gives the evidence that the solid lost.
+    fn question(&mut self, spot: &Spot, is_body: bool, eye: &Eye, sweep: &Sweep<'_>) -> u8 {
         let layer = if is_body { &mut self.body } else { &mut self.overhead };
         let solid = &layer.cells[spot.index];
         // A high ceiling matters to nobody, and there is a lot of it.
         if self.now_ms.abs_diff(solid.stamp_ms) < FRESH_MS || solid.low - solid.base > self.headroom[1] + 0.3
         {
-            return;
+            return 0;
         }
         let loss = evidence_against(solid, spot, eye, sweep);
         if loss > 0 && layer.weaken(&self.frame, spot, loss) {
@@ -47,6 +77,7 @@ impl Map<'_> {
             self.overhead.weaken(&self.frame, spot, u8::MAX);
             self.touch(spot);
         }
+        loss
     }
 }
 

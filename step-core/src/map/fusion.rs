@@ -2,6 +2,7 @@
 
 use super::cells::{Extent, Solid};
 use super::{Eye, Map, Spot};
+use crate::movers::Sighting;
 use crate::perception::{Kind, Label, Sample, Sweep};
 
 /// The standard deviation of the attitude, in radians, and of the sensor's height, in metres.
@@ -19,8 +20,12 @@ const SIGHTING_MS: u32 = 250;
 /// Nearer than this, anything solid spans several rays, so a lone echo is dust.
 const DUST_REACH: f32 = 2.0;
 
+/// Movers are looked for this many metres out, in cells filled within this many milliseconds.
+const MOVER_REACH: f32 = 9.0;
+pub(super) const NEW_MS: u32 = 600;
+
 impl Map<'_> {
-    pub(super) fn fuse(&mut self, sweep: &Sweep<'_>) {
+    pub(super) fn fuse(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
         let eye = self.eye(sweep);
         let (mut brightness, mut count) = (0u32, 0u32);
         for sample in sweep.samples() {
@@ -34,9 +39,9 @@ impl Map<'_> {
                     self.fuse_ground(&eye, &spot, sample, sweep.noise)
                 }
                 Label::RAISED if sample.rise < self.headroom[1] + OVERHEAD_BAND => {
-                    self.fuse_solid(&eye, &spot, sample)
+                    self.fuse_solid(&eye, &spot, sample, sighting)
                 }
-                Label::MISSING => self.note_missing(&spot, sample),
+                Label::MISSING => self.note_missing(&eye, &spot, sample),
                 _ => {}
             }
         }
@@ -73,14 +78,23 @@ impl Map<'_> {
         }
     }
 
-    fn fuse_solid(&mut self, eye: &Eye, spot: &Spot, sample: &Sample) {
+    fn fuse_solid(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, sighting: &mut Sighting) {
         let is_lone = sample.kind == Kind::LONE;
         if is_lone && sample.reach < DUST_REACH {
             return;
         }
-        let layer = if sample.rise < self.headroom[0] { &mut self.body } else { &mut self.overhead };
+        let is_body = sample.rise < self.headroom[0];
+        let layer = if is_body { &mut self.body } else { &mut self.overhead };
         let was_confirmed = layer.is_confirmed(&self.frame, spot);
         let solid = &mut layer.cells[spot.index];
+        if sample.reach < MOVER_REACH && (!was_confirmed || self.now_ms.abs_diff(solid.since_ms) < NEW_MS) {
+            if is_body && !is_lone {
+                sighting.blobs.add([sample.at[0], sample.at[1]]);
+            }
+            if sighting.is_claimed(sample.at[0], sample.at[1]) {
+                return;
+            }
+        }
         let height = eye.height + sample.at[2];
         let is_first_of_sweep = solid.stamp_ms != self.now_ms;
         if solid.evidence == 0 || self.now_ms.abs_diff(solid.stamp_ms) > SIGHTING_MS {
@@ -88,6 +102,7 @@ impl Map<'_> {
                 *solid = Solid {
                     low: height,
                     top: height,
+                    since_ms: self.now_ms,
                     extent: Extent::EMPTY,
                     evidence: 0,
                     intensity: 0,

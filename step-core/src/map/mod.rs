@@ -17,6 +17,7 @@ pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
 
 use crate::config::{Config, Robot};
 use crate::geometry::Vec2;
+use crate::movers::Sighting;
 use crate::perception::Sweep;
 use crate::storage::Arena;
 
@@ -94,13 +95,14 @@ impl<'a> Map<'a> {
         Some(scroll)
     }
 
-    /// Takes in one labelled sweep.
-    pub fn update(&mut self, sweep: &Sweep<'_>) {
+    /// Takes in one labelled sweep, but for the movers, which go to `sighting`.
+    pub fn update(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
         self.now_ms = millis(sweep.stamp_ns);
         self.follow_drift(sweep);
-        self.fuse(sweep);
+        self.fuse(sweep, sighting);
         self.examine_shadows(sweep);
-        self.clear_vacated(sweep);
+        self.clear_vacated(sweep, sighting);
+        self.erase_movers(sweep, sighting);
     }
 
     /// The sensor's position in cells, and its height above the datum.

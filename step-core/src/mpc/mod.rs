@@ -19,6 +19,7 @@ use sqp::Sqp;
 
 use crate::config::{Config, Robot};
 use crate::geometry::{Footprint, Twist, bearing, direction, unrotate};
+use crate::movers::Mover;
 use crate::plan::{Motion, Release, Sight};
 use crate::qp::Stage;
 use crate::random::Random;
@@ -46,6 +47,8 @@ pub(crate) struct Conditions<'c, 'a> {
     pub release: &'c Release,
     pub survey: &'c Survey<'c>,
     pub travel: &'c mut Travel<'a>,
+    /// As of the release's pose.
+    pub movers: &'c [Mover],
     pub sight: Sight,
     /// The share of the top speed that the gait allows.
     pub pace: f64,
@@ -102,7 +105,7 @@ impl<'a> Mpc<'a> {
 
     /// The best safe trajectory, if there is one.
     fn optimise(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Option<Trajectory> {
-        let Conditions { release, survey, travel, sight, pace } = conditions;
+        let Conditions { release, survey, travel, movers, sight, pace } = conditions;
         let (robot, dynamics, pose) = (&self.robot, &self.dynamics, release.pose);
         let start = dynamics.state(pose, release.twist);
         let max_speed = robot.max_speed * pace * if sight.degraded { 0.5 } else { 1.0 };
@@ -159,6 +162,7 @@ impl<'a> Mpc<'a> {
             limits,
             obstacles: &self.obstacles,
             flights: survey.flights,
+            movers,
             reference,
             margins,
             max_tilt,

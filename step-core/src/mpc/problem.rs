@@ -8,12 +8,17 @@ use super::obstacles::Obstacles;
 use crate::config::Robot;
 use crate::gait::Flight;
 use crate::geometry::{Contact, Footprint, Vec2, direction, unrotate, wrap};
+use crate::movers::Mover;
 use crate::plan::{PLAN_TIMEOUT, Sight};
 use crate::risk::RiskMap;
 
 /// Weights of the squared errors from the reference, by state.
 pub(super) const TRACKING: [f64; 6] = [20.0, 20.0, 6.0, 2.0, 2.0, 0.5];
 pub(super) const RISK_WEIGHT: f64 = 1.0;
+/// The weight of top speed on the worst rubble.
+const SHOCK_WEIGHT: f64 = 2.0;
+/// The gap that plans aim to leave to a mover, in metres.
+pub(super) const MOVER_MARGIN: f64 = 0.15;
 /// The weight of each control at its limit.
 const EFFORT_WEIGHT: f64 = 0.3;
 /// Weights of the slacks.
@@ -36,9 +41,11 @@ pub(super) struct Limits<'p> {
 
 impl Limits<'_> {
     /// The share of the top speeds that the risk at a place allows: all of it on good ground,
-    /// about half on unseen ground, and a third on ground that is nearly lethal.
+    /// about half on unseen ground, and a third on rubble or ground that is nearly lethal.
     pub fn share_at(&self, point: Vec2) -> f64 {
-        (1.25 - 2.7 * self.risk.risk_around(point)).clamp(0.33, 1.0)
+        (1.25 - 2.7 * self.risk.risk_around(point))
+            .min(1.0 - 0.67 * self.risk.bumpiness_at(point))
+            .clamp(0.33, 1.0)
     }
 
     pub fn speed_at(&self, point: Vec2) -> f64 {
@@ -75,6 +82,8 @@ pub(super) struct Problem<'p> {
     pub limits: Limits<'p>,
     pub obstacles: &'p Obstacles<'p>,
     pub flights: &'p [Flight],
+    /// As of the plan's start.
+    pub movers: &'p [Mover],
     /// For the state after each step: where it should be, and the gap that it should leave.
     pub reference: [State; HORIZON],
     pub margins: [f64; HORIZON],
@@ -121,6 +130,26 @@ impl Problem<'_> {
         (nearest, intrusion)
     }
 
+    /// The nearest contact after step `k` with a mover's predicted disc, if within `distance`.
+    pub fn nearest_mover(&self, k: usize, state: &State, distance: f64) -> Option<Contact> {
+        let time = (k + 1) as f64 * self.dynamics.dt;
+        let discs = self.movers.iter().map(|mover| mover.after(time, self.limits.risk.tail_factor.into()));
+        let near = discs.filter(|(centre, radius)| {
+            (centre - state.xy()).norm() < radius + distance + 0.5 * (self.robot.length + self.robot.width)
+        });
+        let contacts = near.map(|(centre, radius)| {
+            Footprint::new(self.robot, state.xy(), direction(state[2])).contact_with_disc(centre, radius)
+        });
+        contacts
+            .min_by(|a, b| a.distance.total_cmp(&b.distance))
+            .filter(|contact| contact.distance < distance)
+    }
+
+    /// The weight of speed squared at a place: a bump's shock grows with the energy that meets it.
+    pub fn shock_weight(&self, point: Vec2) -> f64 {
+        SHOCK_WEIGHT * self.limits.risk.bumpiness_at(point) / (self.robot.max_speed * self.robot.max_speed)
+    }
+
     /// The part of the cost that is quick to compute; the rest only adds to it.
     pub fn tracking_cost(&self, trajectory: &Trajectory) -> f64 {
         let effort = self.effort_weights();
@@ -129,6 +158,7 @@ impl Problem<'_> {
             let error = self.error(k, state);
             0.5 * (error.component_mul(&error).dot(&State::from(TRACKING))
                 + control.component_mul(control).dot(&effort))
+                + 0.5 * self.shock_weight(state.xy()) * state.fixed_rows::<2>(3).norm_squared()
                 + RISK_WEIGHT * self.limits.risk.risk_at(state.xy())
         };
         (0..HORIZON).map(stage).sum()
@@ -163,6 +193,13 @@ impl Problem<'_> {
             .iter()
             .flatten()
             .for_each(|contact| penalise(OBSTACLE_WEIGHT, self.margins[k] - contact.distance));
+        if let Some(contact) = self.nearest_mover(k, state, MOVER_MARGIN) {
+            penalise(OBSTACLE_WEIGHT, MOVER_MARGIN - contact.distance);
+            // Nobody can be kept from walking into a robot that stands still.
+            if self.dynamics.twist(state).pace(0.5 * self.robot.length) > 0.02 {
+                violation += (-contact.distance).max(0.0);
+            }
+        }
         if let Some((gradient, _)) = self.steep_gradient(position) {
             for (slope, limit) in unrotate(gradient, axis).iter().zip(self.max_tilt) {
                 let excess = libm::atan(slope.abs()) - limit;

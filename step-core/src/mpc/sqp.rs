@@ -5,7 +5,8 @@ use nalgebra::Matrix2;
 use super::dynamics::{HORIZON, State, Trajectory};
 use super::library::Choice;
 use super::problem::{
-    OBSTACLE_WEIGHT, Problem, RISK_WEIGHT, SIDES, SPEED_WEIGHT, TILT_MARGIN, TILT_WEIGHT, TRACKING,
+    MOVER_MARGIN, OBSTACLE_WEIGHT, Problem, RISK_WEIGHT, SIDES, SPEED_WEIGHT, TILT_MARGIN, TILT_WEIGHT,
+    TRACKING,
 };
 use super::tilt::tilts;
 use crate::geometry::{Footprint, Vec2, direction};
@@ -87,6 +88,12 @@ fn linearise(problem: &Problem<'_>, trajectory: &Trajectory, k: usize, stage: &m
     stage.q_linear.fixed_rows_mut::<2>(0).axpy(RISK_WEIGHT, &gradient, 1.0);
     stage.q.fixed_view_mut::<2, 2>(0, 0).zip_apply(&hessian, |q, h| *q += RISK_WEIGHT * h);
 
+    let shock = problem.shock_weight(state.xy());
+    for i in [3, 4] {
+        stage.q[(i, i)] += shock;
+        stage.q_linear[i] += shock * state[i];
+    }
+
     let [least, most] = problem.limits.bounds_at(state.xy());
     for i in 0..3 {
         (stage.x_min[i], stage.x_max[i], stage.x_weight[i]) = (-TRUST[i], TRUST[i], TRUST_WEIGHT);
@@ -103,7 +110,7 @@ fn linearise(problem: &Problem<'_>, trajectory: &Trajectory, k: usize, stage: &m
 }
 
 fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
-    const { assert!(SIDES + 3 <= MAX_ROWS) };
+    const { assert!(SIDES + 4 <= MAX_ROWS) };
     stage.row_count = 0;
     let mut add = |normal: [f64; 6], bound: f64, weight: f64| {
         stage.rows[stage.row_count] = Row { normal, bound, weight };
@@ -118,6 +125,9 @@ fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
             contact.distance - problem.margins[k],
             OBSTACLE_WEIGHT,
         );
+    }
+    if let Some(contact) = problem.nearest_mover(k, state, MOVER_MARGIN + LOOKOUT) {
+        add(on_pose(footprint.gradient(&contact), -1.0), contact.distance - MOVER_MARGIN, OBSTACLE_WEIGHT);
     }
     if let Some((gradient, changes)) = problem.steep_gradient(position) {
         // The trust region keeps an angle from reaching its opposite limit, so one row is enough.

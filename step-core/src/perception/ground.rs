@@ -38,6 +38,9 @@ pub(crate) struct Shadow {
     pub way: [f32; 2],
     /// The last ground before it: distance and height.
     pub brink: [f32; 2],
+    /// Ground above this height near the brink is a rock or a bank, and the way back down from it
+    /// is no drop. The brink's height is capped to it.
+    pub brink_cap: f32,
     /// The gradient of the ground there, if it falls; else 0.
     pub brink_slope: f32,
     /// Where the ray ended: distance and height.
@@ -51,6 +54,8 @@ struct Bin {
     /// The lowest solid echo, or infinity.
     low: f32,
     reach: f32,
+    /// That echo's x and y.
+    at: [f32; 2],
     /// The highest echo that is near enough above `low` to be the same surface.
     top: f32,
     /// The least elevation (height over distance) among the candidates farther out.
@@ -141,7 +146,7 @@ impl Segmenter {
             let way = [middle.at[0] / middle.reach, middle.at[1] / middle.reach];
             let start = Line::new([0.0, floor], gradient[0] * way[0] + gradient[1] * way[1]);
             self.fill_bins(samples);
-            let shadows = self.follow_ground(start, way);
+            let shadows = self.follow_ground(start);
             sweep.shadows.extend_from_slice(&shadows).ok();
             samples.iter_mut().for_each(|sample| self.classify(sample));
         }
@@ -155,7 +160,8 @@ impl Segmenter {
             let height = if sample.kind == Kind::SOLID { sample.at[2] } else { f32::INFINITY };
             let bin = &mut self.bins[index];
             if used[index / 64] >> (index % 64) & 1 == 0 || height < bin.low {
-                (bin.low, bin.top, bin.reach) = (height, height, sample.reach);
+                (bin.low, bin.top, bin.reach, bin.at) =
+                    (height, height, sample.reach, [sample.at[0], sample.at[1]]);
             }
             used[index / 64] |= 1 << (index % 64);
         }
@@ -186,8 +192,8 @@ impl Segmenter {
         (place + 1..self.order.len()).filter_map(|later| self.bin(later)).filter(|bin| bin.low.is_finite())
     }
 
-    fn follow_ground(&mut self, mut line: Line, way: [f32; 2]) -> heapless::Vec<Shadow, SHADOWS_PER_SECTOR> {
-        let mut shadows = heapless::Vec::new();
+    fn follow_ground(&mut self, floor: Line) -> heapless::Vec<Shadow, SHADOWS_PER_SECTOR> {
+        let (mut shadows, mut line) = (heapless::Vec::new(), floor);
         self.profile.clear();
         self.profile.push(line.end).ok();
         let mut interrupted = false;
@@ -200,7 +206,7 @@ impl Segmenter {
             let accepted = !is_face && (excess <= tolerance || self.may_climb_to(place, &bin, &line, excess));
             let mut dropped = false;
             if excess < -self.max_step {
-                let shadow = self.shadow(place, &bin, &line, way);
+                let shadow = self.shadow(place, &bin, &line, &floor);
                 dropped = shadow.landing_slope > -0.05;
                 if line.end[0] < GAP_REACH {
                     shadows.push(shadow).ok();
@@ -258,12 +264,22 @@ impl Segmenter {
             && !self.beyond(place).take_while(|later| later.reach < bin.reach + 2.5).any(comes_back)
     }
 
-    fn shadow(&self, place: usize, bin: &Bin, line: &Line, way: [f32; 2]) -> Shadow {
+    fn shadow(&self, place: usize, bin: &Bin, line: &Line, floor: &Line) -> Shadow {
+        let approach = self
+            .profile
+            .iter()
+            .rev()
+            .enumerate()
+            .take_while(|(back, p)| *back < 2 || p[0] > line.end[0] - 2.5);
+        let lowest = approach.fold(line.end[1], |lowest, (_, p)| lowest.min(p[1]));
+        // A slope that the robot is on already is no bank.
+        let brink_cap = lowest.max(floor.end[1] + floor.slope * line.end[0]) + 0.3 * self.max_step;
         let next = self.beyond(place).find(|later| later.reach > bin.reach + 0.25);
         let onward = next.map_or(0.0, |next| (next.low - bin.low) / (next.reach - bin.reach));
         Shadow {
-            way,
-            brink: line.end,
+            way: bin.at.map(|v| v / bin.reach),
+            brink: [line.end[0], line.end[1].min(brink_cap)],
+            brink_cap,
             brink_slope: line.slope.min(0.0),
             landing: [bin.reach, bin.low],
             landing_slope: if (-self.drivable_slope..0.0).contains(&onward) { onward } else { 0.0 },

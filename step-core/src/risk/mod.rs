@@ -28,6 +28,8 @@ use crate::storage::Arena;
 pub const LETHAL: f32 = 0.5;
 /// Doubt alone stays below that at any risk level: the robot starts in a ring of unseen ground.
 const MAX_DOUBT: f32 = 0.45;
+/// Scatter up to this many metres about the ground's plane is the sensor's noise.
+const SMOOTH: f32 = 0.007;
 /// A tile beyond the robot's reach is assessed once in this many planning steps.
 const FAR_TURNS: usize = 4;
 
@@ -63,6 +65,8 @@ pub(crate) struct Block {
     /// The mean CVaR, with obstacles counting as just lethal.
     pub risk: f32,
     pub gradient: [f32; 2],
+    /// From 0 on a good floor to 1 on rubble or steps that the robot can only just take.
+    pub bumpiness: f32,
 }
 
 pub(crate) struct RiskMap<'a> {
@@ -75,7 +79,7 @@ pub(crate) struct RiskMap<'a> {
     /// For each tile, [`Self::RISK_CHANGED`] and [`Self::OBSTACLES_CHANGED`] since the router looked.
     pub news: &'a mut [u8],
     tolerance: Tolerance,
-    tail_factor: f32,
+    pub tail_factor: f32,
     revision: Option<u32>,
     /// Tiles within this many metres are assessed as soon as they change.
     near: f64,
@@ -116,7 +120,7 @@ impl<'a> RiskMap<'a> {
         let unseen = risk.unseen();
         risk.cvar.fill(unseen);
         risk.extents.fill(Extent::EMPTY);
-        risk.blocks.fill(Block { risk: unseen, gradient: [0.0; 2] });
+        risk.blocks.fill(Block { risk: unseen, ..Block::zeroed() });
         risk
     }
 
@@ -131,7 +135,7 @@ impl<'a> RiskMap<'a> {
         scroll.apply(self.cvar, TILE, unseen);
         scroll.apply(self.extents, TILE, Extent::EMPTY);
         scroll.apply(self.marks, 1, Marks::zeroed());
-        scroll.apply(self.blocks, BLOCKS, Block { risk: unseen, gradient: [0.0; 2] });
+        scroll.apply(self.blocks, BLOCKS, Block { risk: unseen, ..Block::zeroed() });
         self.news.fill(Self::RISK_CHANGED);
         // The application's layer covers the new tiles too.
         self.revision = None;
@@ -204,8 +208,14 @@ impl<'a> RiskMap<'a> {
             for (column, block) in self.blocks[first..][..BLOCKS].iter_mut().enumerate() {
                 let cell = |offset: usize| lesser(combined.cvar[2 * (row * TILE + column) + offset], LETHAL);
                 let risk = 0.25 * (cell(0) + cell(1) + cell(TILE) + cell(TILE + 1));
-                *block =
-                    Block { risk, gradient: [0, 1].map(|axis| patch.planes.gradient[axis][row][column]) };
+                let roughness = patch.planes.roughness[row][column] - SMOOTH;
+                let bumpiness =
+                    lesser(greater(roughness * 4.0 / patch.scene.robot.max_step as f32, 0.0), 1.0);
+                *block = Block {
+                    risk,
+                    bumpiness,
+                    gradient: [0, 1].map(|axis| patch.planes.gradient[axis][row][column]),
+                };
             }
         }
         self.marks[patch.tile] = marks;

@@ -72,9 +72,18 @@ impl RiskMap<'_> {
         (line(row - 1) + line(row) + line(row + 1)) * (1.0 / 9.0)
     }
 
+    fn block_of(&self, point: Vec2) -> [isize; 2] {
+        (0.5 * self.frame.to_cells(point)).map(|at| at as i16 as isize).into()
+    }
+
     pub fn risk_around(&self, point: Vec2) -> f64 {
-        let at = 0.5 * self.frame.to_cells(point);
-        self.risk_around_block(at.x as i16 as isize, at.y as i16 as isize).into()
+        let [column, row] = self.block_of(point);
+        self.risk_around_block(column, row).into()
+    }
+
+    pub fn bumpiness_at(&self, point: Vec2) -> f64 {
+        let [column, row] = self.block_of(point);
+        self.block(column, row).bumpiness.into()
     }
 
     /// The ground's gradient at a point, and the derivatives of that along x and along y.

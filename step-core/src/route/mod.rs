@@ -26,6 +26,8 @@ const SEARCH_PERIOD: f64 = 0.2;
 const MEMORY_PERIOD: f64 = 1.0;
 /// Leaving the last route costs this much more, so that noise does not flip it between equals.
 const FICKLENESS: f32 = 1.08;
+/// An obstacle is judged well from this many metres.
+const VIEWING_DISTANCE: f64 = 2.0;
 /// Route points that fit, for each cell of the map's side. A longer route is followed in parts.
 const POINTS_PER_SIDE: usize = 4;
 
@@ -37,12 +39,21 @@ pub(crate) struct Destination {
     pub tolerance: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Status {
     /// No destination, or no answer yet.
     Pending,
     Found,
-    Unreachable,
+    /// With a place from which to take a closer look at what is in the way.
+    Unreachable {
+        viewpoint: Vec2,
+    },
+}
+
+impl Status {
+    pub fn is_unreachable(&self) -> bool {
+        matches!(self, Self::Unreachable { .. })
+    }
 }
 
 /// What the next search is for.
@@ -66,6 +77,8 @@ pub(crate) struct Router<'a> {
     spacing: f64,
     destination: Option<Destination>,
     latest_trouble: Option<Vec2>,
+    /// A little short of where the last failed search came nearest.
+    viewpoint: Vec2,
     status: Status,
     leg: Leg,
     /// Seconds until the next search.
@@ -101,6 +114,7 @@ impl<'a> Router<'a> {
             spacing: frame.resolution,
             destination: None,
             latest_trouble: None,
+            viewpoint: Vec2::zeros(),
             status: Status::Pending,
             leg: Leg::Direct,
             wait: 0.0,
@@ -147,7 +161,7 @@ impl<'a> Router<'a> {
         self.memory.follow(from);
         if destination != self.destination {
             // A new goal is the operator's way to have remembered walls looked at again.
-            if self.status == Status::Unreachable {
+            if self.status.is_unreachable() {
                 self.memory.forget()
             } else {
                 self.memory.forget_cuts()
@@ -161,6 +175,9 @@ impl<'a> Router<'a> {
             return;
         }
         self.wait = SEARCH_PERIOD;
+        if self.leg == Leg::Direct {
+            self.viewpoint = from;
+        }
         let frame = survey.risk.frame;
         if self.leg == Leg::Direct && !is_well_inside(&frame, destination.point) {
             self.leg = Leg::WayOut;
@@ -193,7 +210,7 @@ impl<'a> Router<'a> {
     }
 
     fn give_up(&mut self) -> Leg {
-        (self.count, self.status) = (0, Status::Unreachable);
+        (self.count, self.status) = (0, Status::Unreachable { viewpoint: self.viewpoint });
         Leg::Direct
     }
 
@@ -225,6 +242,8 @@ impl<'a> Router<'a> {
         if found.ending == Ending::Unreachable || (found.ending == Ending::OutOfBudget && found.end == start)
         {
             self.memory.learn_cuts(&self.search, frame);
+            let short = self.search.path_back(found.end).nth((VIEWING_DISTANCE / frame.resolution) as usize);
+            self.viewpoint = short.map_or(from, |cell| frame.middle_of(cell));
             return false;
         }
 

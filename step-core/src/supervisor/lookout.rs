@@ -1,8 +1,10 @@
-//! Looking over edges. Stairs that go down show only from right at their top; from anywhere else
-//! they are a drop. So a legged robot with no good route visits the drops that are in its way.
+//! Closer looks, before the robot gives up or goes a long way round.
+//!
+//! What blocks the way may have been misjudged from afar, so the robot goes up to it. And stairs
+//! that go down show only from right at their top, so a legged robot looks over the drops too.
 
 use super::Situation;
-use crate::geometry::{Pose, Vec2, bearing};
+use crate::geometry::{Pose, Vec2, bearing, wrap};
 
 /// The robot's centre stands this many metres from the edge, which its front sensor then sees over.
 const STAND_OFF: f64 = 1.15;
@@ -10,8 +12,10 @@ const STAND_OFF: f64 = 1.15;
 const COVERAGE: f64 = 1.0;
 /// Edges are sought this many metres about the robot.
 const RANGE: f64 = 9.0;
-/// Seconds allowed for reaching one lookout.
-const TIME_LIMIT: f64 = 15.0;
+/// Seconds allowed for reaching a lookout, and more for each metre to it.
+const TIME_LIMIT: [f64; 2] = [8.0, 3.0];
+/// A viewpoint within this many metres of the robot, or of an earlier one, shows nothing new.
+const FRESH_VIEW: f64 = 2.0;
 const MAX_LOOKS: usize = 24;
 
 #[derive(Default)]
@@ -19,11 +23,31 @@ pub(super) struct Lookouts {
     /// The straight way to the goal, from where the search began.
     way: Option<(Vec2, Vec2)>,
     visited: heapless::Vec<Vec2, MAX_LOOKS>,
-    /// Where the robot is going to stand, and the seconds spent on getting there.
-    pub current: Option<(Pose, f64)>,
+    pub current: Option<Lookout>,
+}
+
+/// Where the robot is going to stand.
+#[derive(Clone, Copy)]
+pub(super) struct Lookout {
+    pub position: Vec2,
+    pub heading: Option<f64>,
+    /// Seconds left for getting there.
+    time: f64,
 }
 
 impl Lookouts {
+    /// Goes to `viewpoint`, if that is worth it.
+    pub fn approach(&mut self, viewpoint: Vec2, here: Vec2) {
+        if self.visited.iter().chain([&here]).all(|seen| (seen - viewpoint).norm() > FRESH_VIEW) {
+            self.visit(viewpoint, viewpoint, None, here);
+        }
+    }
+
+    fn visit(&mut self, subject: Vec2, position: Vec2, heading: Option<f64>, here: Vec2) {
+        let time = TIME_LIMIT[0] + TIME_LIMIT[1] * (position - here).norm();
+        self.current = self.visited.push(subject).ok().map(|()| Lookout { position, heading, time });
+    }
+
     /// Picks the next edge within `offset` metres of the straight way, if any is left.
     pub fn choose(&mut self, now: &Situation<'_>, goal: Vec2, offset: f64) {
         let (risk, here) = (now.risk, now.pose.position);
@@ -46,20 +70,21 @@ impl Lookouts {
                 best = Some((score, edge, stand));
             }
         }
-        if let Some((_, edge, stand)) = best
-            && self.visited.push(edge).is_ok()
-        {
-            (self.way, self.current) = (Some((from, to)), Some((stand, 0.0)));
+        if let Some((_, edge, stand)) = best {
+            self.way = Some((from, to));
+            self.visit(edge, stand.position, Some(stand.heading), here);
         }
     }
 
     /// Ends the present look once the robot stands there, or cannot.
     pub fn advance(&mut self, now: &Situation<'_>, dt: f64) {
-        let Some((stand, elapsed)) = &mut self.current else { return };
-        *elapsed += dt;
-        let is_there = (stand.position - now.pose.position).norm() < 0.2
-            && crate::geometry::wrap(stand.heading - now.pose.heading).abs() < 0.2;
-        if is_there || *elapsed > TIME_LIMIT || now.route_status == crate::route::Status::Unreachable {
+        let Some(stand) = &mut self.current else { return };
+        stand.time -= dt;
+        let miss = (stand.position - now.pose.position).norm();
+        let is_there = stand
+            .heading
+            .map_or(miss < 0.5, |heading| miss < 0.2 && wrap(heading - now.pose.heading).abs() < 0.2);
+        if is_there || stand.time < 0.0 || now.route_status.is_unreachable() {
             self.current = None;
         }
     }

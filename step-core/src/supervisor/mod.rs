@@ -155,7 +155,7 @@ impl Supervisor {
     pub fn destination(&self) -> Option<Destination> {
         let goal = self.goal.filter(|_| self.machine.state != State::Arrived)?;
         let lookout =
-            self.lookouts.current.map(|(stand, _)| Destination { point: stand.position, tolerance: 0.2 });
+            self.lookouts.current.map(|stand| Destination { point: stand.position, tolerance: 0.2 });
         lookout.or(Some(Destination { point: Vec2::new(goal.x, goal.y), tolerance: goal.tolerance.into() }))
     }
 
@@ -198,11 +198,11 @@ impl Supervisor {
         if self.close_in(now, goal) {
             return self.raise(Event::There);
         }
-        if robot.is_legged() && self.look_over_edges(now, Vec2::new(goal.x, goal.y)) {
+        if self.take_closer_look(now, Vec2::new(goal.x, goal.y)) {
             return;
         }
         let trapped = || recovery::is_on_lethal(&robot, now.risk, now.pose);
-        if now.route_status == Status::Unreachable && self.approach == Approach::Travelling {
+        if now.route_status.is_unreachable() && self.approach == Approach::Travelling {
             self.watchdog = Watchdog::default();
             if self.boldness.fail(position, self.dt) && now.is_at_rest(&robot) {
                 if trapped() {
@@ -229,7 +229,7 @@ impl Supervisor {
             (f64::from(goal.tolerance), Vec2::new(goal.x, goal.y), now.odometry.pose());
         let miss = (now.pose.position - target).norm();
         // Aim well inside the tolerance, unless the route ends short of that.
-        let cannot_get_nearer = now.route_status == Status::Unreachable
+        let cannot_get_nearer = now.route_status.is_unreachable()
             || (now.route_status == Status::Found
                 && (now.route.at(now.route.end()) - now.pose.position).norm() < 0.08);
         let is_near = miss < 0.5 * tolerance
@@ -249,15 +249,23 @@ impl Supervisor {
     }
 
     /// Gives true in a step in which the destination has changed, so the route does not apply.
-    fn look_over_edges(&mut self, now: &Situation<'_>, goal: Vec2) -> bool {
+    fn take_closer_look(&mut self, now: &Situation<'_>, goal: Vec2) -> bool {
         let before = self.lookouts.current.is_some();
         if before {
             self.lookouts.advance(now, self.dt);
-        } else if now.flight.is_none() {
+        } else if now.flight.is_none() && self.approach == Approach::Travelling {
+            let has_legs = self.robot.is_legged();
             let to_end = now.route.length() + (now.route.at(now.route.end()) - goal).norm();
             match now.route_status {
-                Status::Unreachable => self.lookouts.choose(now, goal, LOOK_BEFORE_BLOCKED),
-                Status::Found if to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
+                Status::Unreachable { viewpoint } => {
+                    if has_legs {
+                        self.lookouts.choose(now, goal, LOOK_BEFORE_BLOCKED);
+                    }
+                    if self.lookouts.current.is_none() {
+                        self.lookouts.approach(viewpoint, now.pose.position);
+                    }
+                }
+                Status::Found if has_legs && to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
                     self.lookouts.choose(now, goal, LOOK_BEFORE_DETOUR);
                 }
                 _ => {}
@@ -311,11 +319,7 @@ impl Supervisor {
 
     /// What the MPC should do now.
     pub fn task<'t>(&'t self, now: &Situation<'t>) -> Task<'t> {
-        let lookout = self
-            .lookouts
-            .current
-            .map(|(stand, _)| stand)
-            .filter(|stand| (stand.position - now.pose.position).norm() < 2.0);
+        let lookout = self.lookouts.current.filter(|stand| (stand.position - now.pose.position).norm() < 2.0);
         let task = match (self.machine.state, self.approach, &self.recovery) {
             (State::Recovering, _, Some(recovery)) => recovery.task(&self.robot, now.pose),
             (State::Driving, Approach::Turning(yaw), _) => Task::Face(yaw),
@@ -323,7 +327,7 @@ impl Supervisor {
                 path: now.route,
                 max_speed: self.robot.max_speed,
                 without_turning: false,
-                heading: lookout.map(|stand| stand.heading),
+                heading: lookout.and_then(|stand| stand.heading),
                 flight: now.flight,
             }),
             _ => Task::Stop,

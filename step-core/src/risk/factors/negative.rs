@@ -29,7 +29,7 @@ pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
                 absence(gap).max((f32::from(gap.dives) / DIVES).min(1.0))
             };
             let reach = f32::from(gap.nearest_cm) * 0.01;
-            let near = (1.4 - 0.1 * reach).min(1.0);
+            let near = ((7.5 - reach) / 3.5).clamp(0.2, 1.0);
             let mean = 0.1 * belief.min(0.25) * 4.0 + 0.85 * belief * belief * near;
             (mean, (0.1 + 0.015 * reach) * (4.0 * belief).min(1.0) * (1.0 - 0.5 * belief))
         })
