@@ -52,6 +52,16 @@ pub struct Odometry {
     pub angular: [f32; 3],
 }
 
+/// The standard deviations of the poses that follow, against those of the last few seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct PoseDeviation {
+    /// Metres.
+    pub height: f32,
+    /// Of roll and pitch, in radians.
+    pub attitude: f32,
+}
+
 /// Where to go, in the odometry frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -141,6 +151,8 @@ pub enum Input {
     Legs(Legs),
     /// A change in the base's health.
     Base(BaseHealth),
+    /// How far to trust poses from now on. The map never takes them for better than its own default.
+    PoseDeviation(PoseDeviation),
 }
 
 /// Why an input was refused. A refused input changes nothing.
@@ -202,6 +214,10 @@ impl Input {
                 let joints = [&legs.positions, &legs.speeds, &legs.loads].iter().all(|v| bounded(*v, 1e6));
                 let feet = bounded(&[legs.slip_speed, legs.friction.unwrap_or(0.0)], 1e6);
                 require(joints && feet, "joint and foot values must be within 1e6")
+            }
+            Self::PoseDeviation(PoseDeviation { height, attitude }) => {
+                let plausible = [height, attitude].iter().all(|value| (0.0..=1.0).contains(*value));
+                require(plausible, "a pose's deviations must be from 0 to 1")
             }
             Self::Stop | Self::Base(_) => Ok(()),
         }

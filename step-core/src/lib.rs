@@ -14,6 +14,7 @@ mod input;
 mod map;
 mod movers;
 mod mpc;
+mod odometry;
 mod output;
 mod perception;
 mod plan;
@@ -31,8 +32,10 @@ pub use control::Controller;
 pub use gait::slip::{SlipModel, SlipTree};
 pub use input::{
     BaseHealth, Correction, Goal, Input, InputError, Keyframe, Legs, MAX_KEYFRAMES, Odometry, Point,
+    PoseDeviation,
 };
 pub use map::MapFrame;
+pub use odometry::{Odometer, Tracking};
 pub use output::{Command, Gait, Layer, Reason, Stage, State};
 pub use perception::{segment_ground, segment_words};
 pub use plan::{Plan, Release};

@@ -84,6 +84,7 @@ impl<'a> Planner<'a> {
             Input::Alpha(alpha) => self.supervisor.set_alpha((*alpha).into()),
             Input::Correction(correction) => self.correct(&correction.keyframes),
             Input::Legs(legs) => self.gaits.slip.observe(legs),
+            Input::PoseDeviation(deviation) => self.map.pose_deviation = *deviation,
             Input::Base(_) => {}
         }
         Ok(())

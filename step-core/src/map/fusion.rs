@@ -5,7 +5,7 @@ use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
 use crate::perception::{Kind, Label, Sample, Sweep};
 
-/// The standard deviation of the attitude, in radians, and of the sensor's height, in metres.
+/// The least standard deviation of the attitude, in radians, and of the sensor's height, in metres.
 const ATTITUDE_ERROR: f32 = 0.002;
 const HEIGHT_ERROR: f32 = 0.007;
 /// Ceilings are recorded up to this far above the robot.
@@ -58,7 +58,9 @@ impl Map<'_> {
         let range_error = noise[0] + noise[1] * range_squared;
         // Range noise counts by the ray's steepness; the rest is the ground's own unevenness.
         let own = range_error * range_error * sample.at[2] * sample.at[2] / range_squared + 1e-4;
-        let shared = HEIGHT_ERROR * HEIGHT_ERROR + ATTITUDE_ERROR * ATTITUDE_ERROR * reach_squared;
+        let height_error = self.pose_deviation.height.max(HEIGHT_ERROR);
+        let attitude_error = self.pose_deviation.attitude.max(ATTITUDE_ERROR);
+        let shared = height_error * height_error + attitude_error * attitude_error * reach_squared;
 
         if self.ground[spot.index].stamp_ms != self.now_ms {
             self.touch(spot);

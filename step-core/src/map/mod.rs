@@ -17,6 +17,7 @@ pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
 
 use crate::config::{Config, Robot};
 use crate::geometry::Vec2;
+use crate::input::PoseDeviation;
 use crate::movers::Sighting;
 use crate::perception::Sweep;
 use crate::storage::Arena;
@@ -37,6 +38,8 @@ pub(crate) struct Map<'a> {
     pub ambient_intensity: f32,
     /// The time of the latest sweep.
     pub now_ms: u32,
+    /// What the pose source last said of itself.
+    pub pose_deviation: PoseDeviation,
     is_placed: bool,
     max_step: f32,
     /// The headroom that the robot needs at its lowest, and standing.
@@ -73,6 +76,7 @@ impl<'a> Map<'a> {
             changed: arena.take(frame.tiles() * frame.tiles()),
             ambient_intensity: 0.0,
             now_ms: 0,
+            pose_deviation: PoseDeviation::default(),
             is_placed: false,
             max_step: config.robot.max_step as f32,
             headroom: headroom(&config.robot),

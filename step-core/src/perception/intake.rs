@@ -2,16 +2,14 @@
 //! on the way out.
 
 use bytemuck::{Pod, Zeroable};
-use nalgebra::{Matrix3, Rotation3, Vector3};
+use nalgebra::Vector3;
 
+use super::mounting::Mounting;
 use super::poses::Poses;
 use super::sweep::{Kind, Sample, Sweep};
-use crate::config::{MAX_MASKS, Robot, Sensor};
-use crate::geometry::direction;
+use crate::config::{Robot, Sensor};
 use crate::input::Point;
 
-/// Returns this near the robot's box are its own body, given the range noise.
-const SELF_MARGIN: f32 = 0.05;
 /// Scan lines that the speckle filter follows. Points of other rings are trusted as they come.
 const RINGS: usize = 128;
 /// Poses are looked up this many microseconds apart, and blended linearly in between.
@@ -49,57 +47,23 @@ impl Neighbour {
     const NONE: Self = Self { range: -1.0, earlier_range: -1.0, time_us: 0, index: u32::MAX };
 }
 
-struct Wedge {
-    middle: [f32; 2],
-    cos_half_width: f32,
-    range: f32,
-}
-
 pub(super) struct Intake<'a> {
     rays: &'a mut [Ray],
     count: usize,
     /// Indexed by ring + 1, so that every ring has two sides.
     neighbours: [Neighbour; RINGS + 2],
-    mount_rotation: Matrix3<f32>,
-    mount_position: Vector3<f32>,
-    /// The robot's half length, half width and height, with the margin.
-    body: Vector3<f32>,
-    /// No part of the body is farther from the sensor.
-    body_range: f32,
-    min_range: f32,
-    max_range: f32,
+    mounting: Mounting,
     noise: [f32; 2],
-    masks: heapless::Vec<Wedge, MAX_MASKS>,
 }
 
 impl<'a> Intake<'a> {
     pub fn new(sensor: &Sensor, robot: &Robot, rays: &'a mut [Ray]) -> Self {
-        let [roll, pitch, yaw] = sensor.rpy_deg.map(f64::to_radians);
-        let mount_position = Vector3::from(sensor.xyz).cast::<f32>();
-        let body =
-            Vector3::new(0.5 * robot.length, 0.5 * robot.width, robot.height).cast().add_scalar(SELF_MARGIN);
-        let masks = sensor.masks.iter().map(|mask| {
-            let span = mask.to_deg - mask.from_deg;
-            let half_width =
-                0.5 * (if span < 0.0 { span + 360.0 } else { span }).clamp(0.0, 360.0).to_radians();
-            Wedge {
-                middle: direction(mask.from_deg.to_radians() + half_width).cast::<f32>().into(),
-                cos_half_width: libm::cos(half_width) as f32,
-                range: mask.range as f32,
-            }
-        });
         Self {
             rays,
             count: 0,
             neighbours: [Neighbour::NONE; RINGS + 2],
-            mount_rotation: Rotation3::from_euler_angles(roll, pitch, yaw).into_inner().cast(),
-            mount_position,
-            body,
-            body_range: body.norm() + mount_position.norm(),
-            min_range: sensor.min_range as f32,
-            max_range: sensor.max_range as f32,
+            mounting: Mounting::new(sensor, robot),
             noise: [sensor.range_noise as f32, sensor.range_noise_growth as f32],
-            masks: masks.collect(),
         }
     }
 
@@ -110,13 +74,7 @@ impl<'a> Intake<'a> {
         for point in taken {
             let [x, y, z] = point.position;
             let range = libm::sqrtf(x * x + y * y + z * z);
-            // Each comparison is false for NaN, which is thereby dropped.
-            let usable = if point.has_echo {
-                range >= self.min_range && range <= self.max_range && !self.hits_body(point, range)
-            } else {
-                range > 0.5 && range < 2.0
-            };
-            if !usable || self.is_masked(point, range) {
+            if !self.mounting.admits(point, range) {
                 continue;
             }
             let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
@@ -130,22 +88,6 @@ impl<'a> Intake<'a> {
             self.count += 1;
         }
         rest
-    }
-
-    fn hits_body(&self, point: &Point, range: f32) -> bool {
-        range < self.body_range && {
-            let at = self.mount_rotation * Vector3::from(point.position) + self.mount_position;
-            at.x.abs() < self.body.x && at.y.abs() < self.body.y && at.z < self.body.z
-        }
-    }
-
-    fn is_masked(&self, point: &Point, range: f32) -> bool {
-        let [x, y, _] = point.position;
-        self.masks.iter().any(|wedge| {
-            (range < wedge.range || !point.has_echo)
-                && x * wedge.middle[0] + y * wedge.middle[1]
-                    >= wedge.cos_half_width * libm::sqrtf(x * x + y * y)
-        })
     }
 
     /// A ray without an echo right after one with an echo is chance, more often than an edge.
@@ -205,13 +147,13 @@ impl<'a> Intake<'a> {
         let rays = &mut self.rays[..ready];
         let body =
             [rays.get(ready / 2)?, rays.last()?].iter().find_map(|ray| poses.at(stamp_of(lead_us(ray))))?;
-        let eye = body.position + (body.attitude * self.mount_position).cast::<f64>();
+        let eye = body.position + (body.attitude * self.mounting.position).cast::<f64>();
         let sensor_at = |lead_us: i32| {
             let body = poses.at(stamp_of(lead_us))?;
             let turn = body.attitude.to_rotation_matrix().into_inner();
             Some((
-                turn * self.mount_rotation,
-                (body.position - eye).cast::<f32>() + turn * self.mount_position,
+                turn * self.mounting.rotation,
+                (body.position - eye).cast::<f32>() + turn * self.mounting.position,
             ))
         };
 

@@ -6,6 +6,7 @@
 mod cloud;
 mod ground;
 mod intake;
+mod mounting;
 mod poses;
 mod sweep;
 
@@ -13,6 +14,7 @@ pub use cloud::{segment_ground, segment_words};
 use ground::Segmenter;
 pub(crate) use ground::{Shadow, ground_tolerance};
 use intake::{Intake, Ray};
+pub(crate) use mounting::Mounting;
 pub(crate) use poses::Poses;
 pub(crate) use sweep::{Kind, Label, SECTORS, Sample, Sweep, sector_of};
 

@@ -1,0 +1,105 @@
+//! Finds pose and velocity from two whole turns, at start-up or after losing track.
+//!
+//! Both turns are skewed alike by an unknown velocity, so the shift between them gives that velocity
+//! even before they are de-skewed. A robot may therefore start while it moves.
+
+use super::degeneracy::{Geometry, Survey};
+use super::feed::{Feed, Span};
+use super::matching::{Effort, Matcher};
+use super::motion::{Motion, Pose, Screw, coasted, nudged, velocity_between};
+use super::surfaces::Surfaces;
+
+/// The doubt of each iteration, in metres: for a rough guess, and then for a good one.
+const ROUGH: [f32; 9] = [1.2, 1.2, 0.6, 0.6, 0.3, 0.3, 0.15, 0.08, 0.04];
+const FINE: [f32; 4] = [0.2, 0.1, 0.04, 0.02];
+const ROUGH_BUDGET: usize = 1000;
+const FINE_BUDGET: usize = 4000;
+/// Forward speeds that are tried at start-up, in metres a second. The sensor may be on a car.
+const SPEEDS: [f64; 4] = [0.0, 8.0, -8.0, 16.0];
+/// A later guess must match this many times as many points to displace an earlier one.
+const CLEAR_WIN: f32 = 1.05;
+
+/// The body at the start of the first turn.
+pub(super) struct Fix {
+    pub pose: Pose,
+    pub velocity: Screw,
+    pub survey: Survey,
+}
+
+pub(super) struct Search<'s, 'a> {
+    pub surfaces: &'s mut Surfaces<'a>,
+    pub geometry: &'s mut Geometry,
+    pub feed: &'s Feed<'a>,
+    /// The first of the two turns.
+    pub turn: Span,
+    /// The velocity to start from.
+    pub velocity: Screw,
+}
+
+impl Search<'_, '_> {
+    /// Begins a new map, in which the first turn starts at `pose`.
+    pub fn begin_map(mut self, pose: Pose) -> Fix {
+        let seconds = self.turn.seconds();
+        self.map_first_turn(&pose);
+        let guesses = SPEEDS.map(|speed| coasted(&pose, &(self.velocity + Screw::x() * speed), seconds));
+        let (mut next, mut survey) = (self.best_of(self.turn.next(), &guesses), Survey::default());
+        for _ in 0..2 {
+            (next, survey) = self.align(self.turn.next(), next, &FINE, FINE_BUDGET);
+            self.velocity = velocity_between(&pose, &next, seconds);
+            self.map_first_turn(&pose);
+        }
+        Fix { pose, velocity: self.velocity, survey }
+    }
+
+    /// Looks for the body in the map, near each of `guesses`.
+    pub fn find_in_map(mut self, guesses: &[Pose]) -> Fix {
+        let seconds = self.turn.seconds();
+        let (mut pose, mut survey) = (self.best_of(self.turn, guesses), Survey::default());
+        for (doubts, budget) in [(&ROUGH[2..], ROUGH_BUDGET), (&FINE[..], FINE_BUDGET)] {
+            pose = self.align(self.turn, pose, doubts, budget).0;
+            let next;
+            (next, survey) =
+                self.align(self.turn.next(), coasted(&pose, &self.velocity, seconds), doubts, budget);
+            self.velocity = velocity_between(&pose, &next, seconds);
+        }
+        Fix { pose, velocity: self.velocity, survey }
+    }
+
+    fn ends(&self, pose: &Pose) -> [Pose; 2] {
+        [*pose, coasted(pose, &self.velocity, self.turn.seconds())]
+    }
+
+    fn map_first_turn(&mut self, pose: &Pose) {
+        self.surfaces.clear();
+        self.surfaces.add_scan(self.feed.scan(self.turn), &Motion::new(&self.ends(pose)));
+    }
+
+    fn best_of(&mut self, turn: Span, guesses: &[Pose]) -> Pose {
+        let mut best = (Pose::identity(), -1.0);
+        for guess in guesses {
+            let (pose, survey) = self.align(turn, *guess, &ROUGH, ROUGH_BUDGET);
+            if survey.inliers > CLEAR_WIN * best.1 {
+                best = (pose, survey.inliers);
+            }
+        }
+        best.0
+    }
+
+    /// Moves a turn as one piece, from `pose` to where it fits the map.
+    fn align(&mut self, turn: Span, mut pose: Pose, doubts: &[f32], budget: usize) -> (Pose, Survey) {
+        let mut survey = Survey::default();
+        *self.geometry = Geometry::default();
+        // The first two passes only learn which motions can be seen.
+        for (pass, &doubt) in [doubts[0]; 2].iter().chain(doubts).enumerate() {
+            survey = Survey::default();
+            let matcher =
+                Matcher { surfaces: self.surfaces, geometry: self.geometry, scan: self.feed.scan(turn) };
+            let evidence = matcher.compare(&self.ends(&pose), Effort { budget, doubt }, Some(&mut survey));
+            self.geometry.assume(&survey, turn.seconds() * (budget as f64 / FINE_BUDGET as f64));
+            if pass >= 2 {
+                pose = nudged(&pose, &evidence.rigid_step());
+            }
+        }
+        (pose, survey)
+    }
+}

@@ -1,0 +1,107 @@
+//! Compares a scan with the map: one Gauss-Newton step's worth of evidence.
+//!
+//! A point at `arm` from the body, fired a share s of the way between two poses, lies a distance r
+//! from its plane of normal n. Nudging the poses by a and b changes r by
+//! `[n, arm × n] · ((1 - s) a + s b)`.
+
+use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
+
+use super::degeneracy::{Geometry, Survey};
+use super::feed::Scan;
+use super::motion::{Motion, Pose, Screw};
+use super::surfaces::Surfaces;
+
+/// Added to every plane's variance, for the map's own error and the range noise, in square metres.
+const BASE_VARIANCE: f32 = 1e-4;
+/// Points on one plane share its error, so each counts for less than its own variance suggests.
+const INDEPENDENCE: f32 = 0.3;
+
+/// The quadratic cost `x·(information x) / 2 + gradient·x` of nudging both ends of a motion.
+#[derive(Default)]
+pub(super) struct Evidence {
+    pub information: SMatrix<f64, 12, 12>,
+    pub gradient: SVector<f64, 12>,
+}
+
+impl Evidence {
+    /// Adds a measurement of the motion itself, which now exceeds it by `excess`.
+    pub fn add_relative(&mut self, information: &Matrix6<f64>, excess: &Screw) {
+        for (row, column, sign) in [(0, 0, 1.0), (0, 6, -1.0), (6, 0, -1.0), (6, 6, 1.0)] {
+            let mut block = self.information.fixed_view_mut::<6, 6>(row, column);
+            block += information * sign;
+        }
+        let pull = information * excess;
+        self.gradient += SVector::<f64, 12>::from_fn(|i, _| if i < 6 { -pull[i] } else { pull[i - 6] });
+    }
+
+    /// The best nudge of both ends together. Where there is no evidence, it is zero.
+    pub fn rigid_step(&self) -> Screw {
+        let block = |row, column| self.information.fixed_view::<6, 6>(row, column);
+        let information = block(0, 0) + block(0, 6) + block(6, 0) + block(6, 6);
+        let gradient = self.gradient.fixed_rows::<6>(0) + self.gradient.fixed_rows::<6>(6);
+        let damping = Matrix6::identity() * (1.0 + 1e-6 * information.trace());
+        (information + damping).cholesky().map_or_else(Screw::zeros, |factor| -factor.solve(&gradient))
+    }
+}
+
+/// How hard to look.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// The most points to use.
+    pub budget: usize,
+    /// How far a point nearby may be misplaced, in metres. Twenty metres out, it is twice that.
+    pub doubt: f32,
+}
+
+pub(super) struct Matcher<'m> {
+    pub surfaces: &'m Surfaces<'m>,
+    pub geometry: &'m Geometry,
+    pub scan: Scan<'m>,
+}
+
+impl Matcher<'_> {
+    /// The evidence on a motion between `ends`. Tells `survey`, if any, what was matched.
+    pub fn compare(&self, ends: &[Pose; 2], effort: Effort, mut survey: Option<&mut Survey>) -> Evidence {
+        let motion = Motion::new(ends);
+        let (mut information, mut gradient) = (SMatrix::<f32, 12, 12>::zeros(), SVector::<f32, 12>::zeros());
+        for (index, (mark, share)) in self.scan.points(effort.budget).enumerate() {
+            let (place, arm) = motion.place(mark.at, share);
+            let Some(contact) = self.surfaces.contact(&place, mark.range, effort.doubt, index) else {
+                continue;
+            };
+            let normal = Vector3::from(contact.plane.normal);
+            let lever = arm.cross(&normal);
+            let row = Vector6::new(normal.x, normal.y, normal.z, lever.x, lever.y, lever.z);
+
+            // Geman-McClure weights: people and whatever else has moved count for next to nothing.
+            let variance = contact.plane.variance + BASE_VARIANCE;
+            let doubt = effort.doubt * (1.0 + 0.05 * mark.range);
+            let tolerance = 16.0 * variance + doubt * doubt;
+            let agreement = tolerance / (tolerance + contact.distance * contact.distance);
+            let (sieved, firm) = self.geometry.sieve(&row, &arm, contact.plane.slack);
+            if let Some(survey) = survey.as_deref_mut() {
+                survey.candidates += 1.0;
+                if agreement > 0.5 {
+                    survey.add_inlier(&row, &arm, firm);
+                    survey.walls.add(contact.plane);
+                }
+            }
+
+            let weight = INDEPENDENCE * agreement * agreement / variance;
+            let both = SVector::<f32, 12>::from_fn(|i, _| {
+                if i < 6 { sieved[i] * (1.0 - share) } else { sieved[i - 6] * share }
+            });
+            add_outer(&mut information.data.0, &both.data.0[0], weight);
+            gradient += both * (weight * contact.distance);
+        }
+        Evidence { information: information.cast(), gradient: gradient.cast() }
+    }
+}
+
+/// Adds `weight v vᵀ`, in a form that the compiler vectorises.
+pub(super) fn add_outer<const N: usize>(sum: &mut [[f32; N]; N], v: &[f32; N], weight: f32) {
+    for (column, factor) in sum.iter_mut().zip(v) {
+        let factor = factor * weight;
+        column.iter_mut().zip(v).for_each(|(entry, value)| *entry += value * factor);
+    }
+}
