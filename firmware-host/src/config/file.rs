@@ -1,10 +1,12 @@
 //! The file as it is written, laid over its preset's defaults.
 
 use std::net::{IpAddr, SocketAddr};
+use std::path::PathBuf;
 
 use serde::Deserialize;
 use step_core::{MAX_MASKS, MAX_SENSORS, Mask, Sensor};
 
+use super::keep_out::{KeepOutTable, Zones};
 use super::tables::loopback;
 use super::{
     BaseConfig, BaseKind, ClockSource, Config, ConfigError, LidarPort, Link, PoseOrigin, Preset, RealTime,
@@ -73,6 +75,12 @@ struct CapacityTable {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+struct SlipTable {
+    model: Option<PathBuf>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct SourceTable<T> {
     source: T,
 }
@@ -88,6 +96,8 @@ struct File {
     clock: SourceTable<ClockSource>,
     map: MapTable,
     risk: RiskTable,
+    keep_out: Vec<KeepOutTable>,
+    slip: SlipTable,
     timing: TimingTable,
     capacity: CapacityTable,
     record: Record,
@@ -105,8 +115,12 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
         listen: table.listen.unwrap_or(loopback(port)),
         sender: table.sender,
     };
+    let core = file.core(&lidars)?;
     let config = Config {
-        core: file.core(&lidars)?,
+        keep_out: Zones::new(&file.keep_out, core.resolution)?,
+        slip_file: file.slip.model,
+        slip_model: None,
+        core,
         lidars: lidars.iter().zip(LIDAR_PORT..).map(port).collect(),
         link: file.link,
         base: file.base,

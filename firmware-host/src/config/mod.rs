@@ -7,6 +7,7 @@
 //! ```
 
 mod file;
+mod keep_out;
 mod tables;
 mod template;
 mod text;
@@ -14,9 +15,11 @@ mod text;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
-use step_core::Stack;
+use step_core::{Planner, SlipModel, Stack};
 
 pub use crate::base::{BaseConfig, BaseKind};
+use crate::slip_model::SlipModelFile;
+use keep_out::Zones;
 pub(crate) use tables::loopback;
 pub use tables::{ClockSource, LidarPort, Link, PoseOrigin, Preset, Privileges, RealTime, Record};
 pub use template::template;
@@ -41,6 +44,10 @@ pub struct Config {
     pub record: Record,
     /// Scheduling, on the system clock.
     pub realtime: RealTime,
+    keep_out: Zones,
+    /// `slip.model`, and once it has been read, its text and its model.
+    slip_file: Option<PathBuf>,
+    slip_model: Option<(String, Box<SlipModel>)>,
     /// The file's settings without its comments, for the recording.
     toml: String,
 }
@@ -49,6 +56,8 @@ pub struct Config {
 #[derive(Debug, Default)]
 pub struct Storage {
     words: Vec<u64>,
+    keep_out: Zones,
+    slip_model: Option<Box<SlipModel>>,
 }
 
 impl Config {
@@ -59,6 +68,7 @@ impl Config {
         let mut config = text::read(path).and_then(|bytes| Self::parse(&bytes)).map_err(in_file)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         config.link.key_file = config.link.key_file.map(|file| folder.join(file));
+        config.read_slip_model(folder).map_err(in_file)?;
         Ok(config)
     }
 
@@ -70,16 +80,43 @@ impl Config {
     /// Builds the stack that this config describes.
     pub fn stack<'a>(&self, storage: &'a mut Storage) -> Result<Stack<'a>, step_core::ConfigError> {
         self.fill(storage);
-        Stack::new(&self.core, &mut storage.words)
+        let mut stack = Stack::new(&self.core, &mut storage.words)?;
+        equip(stack.planner_mut(), &storage.keep_out, storage.slip_model.as_deref());
+        Ok(stack)
     }
 
     /// The planning half of [`stack`](Self::stack).
     pub(crate) fn planner<'a>(
         &self,
         storage: &'a mut Storage,
-    ) -> Result<step_core::Planner<'a>, step_core::ConfigError> {
+    ) -> Result<Planner<'a>, step_core::ConfigError> {
         self.fill(storage);
-        step_core::Planner::new(&self.core, &mut storage.words)
+        let mut planner = Planner::new(&self.core, &mut storage.words)?;
+        equip(&mut planner, &storage.keep_out, storage.slip_model.as_deref());
+        Ok(planner)
+    }
+
+    /// Reads the file that `slip.model` names, if that is still to do.
+    pub(crate) fn read_slip_model(&mut self, folder: &Path) -> Result<(), ConfigError> {
+        let Some(file) = self.slip_file.as_ref().filter(|_| self.slip_model.is_none()) else { return Ok(()) };
+        let path = folder.join(file);
+        let read = text::read(&path).and_then(|bytes| self.set_slip_model(text::decode(&bytes)?));
+        read.map_err(|error| ConfigError::new(format!("slip.model: {}: {error}", path.display())))
+    }
+
+    pub(crate) fn set_slip_model(&mut self, json: String) -> Result<(), ConfigError> {
+        let model = SlipModelFile::parse(&json).and_then(|file| file.model()).map_err(ConfigError::new)?;
+        if !model.fits_legs() {
+            return Err(ConfigError::new(
+                "it must be a model of the 36 joint channels that export-slip gives",
+            ));
+        }
+        self.slip_model = Some((json, Box::new(model)));
+        Ok(())
+    }
+
+    pub(crate) fn slip_model_json(&self) -> Option<&str> {
+        self.slip_model.as_ref().map(|(json, _)| json.as_str())
     }
 
     pub(crate) fn toml(&self) -> &str {
@@ -87,9 +124,20 @@ impl Config {
     }
 
     fn fill(&self, storage: &mut Storage) {
+        storage.keep_out = self.keep_out.clone();
+        storage.slip_model = self.slip_model.as_ref().map(|(_, model)| model.clone());
         // Unlike `vec![0; n]`, this touches every page, so none faults later.
         storage.words.clear();
         storage.words.resize(self.core.capacity.words(self.core.sensors.len()), std::hint::black_box(0));
+    }
+}
+
+fn equip<'a>(planner: &mut Planner<'a>, keep_out: &'a Zones, slip_model: Option<&'a SlipModel>) {
+    if !keep_out.is_empty() {
+        planner.set_risk_layer(keep_out);
+    }
+    if let Some(model) = slip_model {
+        planner.set_slip_model(model);
     }
 }
 

@@ -61,6 +61,9 @@ source = "system"        # system | link, which is lockstep with a simulator
 {resolution}
 [risk]
 {alpha}
+# [[keep_out]]           # a zone in the odometry frame that is lethal whatever the sensors see
+# polygon = [[4.0, -1.0], [6.0, -1.0], [6.0, 1.0], [4.0, 1.0]]
+
 [record]
 # path = "run-{{time}}.mcap" # the black box; about 3.5 GB an hour for each LiDAR
 

@@ -17,7 +17,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<u8>, ConfigError> {
 /// Bytes that are no text become U+FFFD, which is harmless in a comment and refused elsewhere.
 pub(super) fn decode(bytes: &[u8]) -> Result<String, ConfigError> {
     if bytes.len() > MAX_BYTES {
-        return Err(ConfigError::new("longer than 1 MiB, the limit for a config"));
+        return Err(ConfigError::new("it is longer than the limit of 1 MiB"));
     }
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())

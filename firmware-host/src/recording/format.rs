@@ -9,7 +9,7 @@ use crate::Event;
 pub(super) const VERSION: &str = "1";
 /// Starts the header's `library` field, which marks the file as ours.
 pub(super) const LIBRARY: &str = "step-host";
-/// The metadata record that holds `format` and `config`.
+/// The metadata record that holds `format`, `config` and any `slip_model`.
 pub(super) const METADATA: &str = "step";
 
 const STEP_SCHEMA: &str = r#"{"type":"object","properties":{"reason":{"type":"string"},

@@ -68,8 +68,13 @@ impl Recording {
                 records.error(format!("format {version:?}, but this version reads only format {VERSION}"))
             );
         }
-        let config = Config::parse(config.as_bytes())
+        let mut config = Config::parse(config.as_bytes())
             .map_err(|error| records.error(format!("its config: {error}")))?;
+        if let Some(json) = field("slip_model") {
+            config
+                .set_slip_model(json.clone())
+                .map_err(|error| records.error(format!("its slip model: {error}")))?;
+        }
         Ok(Self { records, config, writer: header.library, topics: BTreeMap::new(), next: 0 })
     }
 

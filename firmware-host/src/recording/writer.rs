@@ -48,8 +48,13 @@ impl Writer {
             .use_chunks(false)
             .disable_seeking(true)
             .create(NoSeek::new(pending.clone()))?;
+        let fields = [
+            ("format", Some(VERSION)),
+            ("config", Some(config.toml())),
+            ("slip_model", config.slip_model_json()),
+        ];
         let metadata =
-            [("format", VERSION), ("config", config.toml())].map(|(k, v)| (k.into(), v.into())).into();
+            fields.into_iter().filter_map(|(name, text)| Some((name.into(), text?.into()))).collect();
         mcap.write_metadata(&Metadata { name: METADATA.into(), metadata })?;
         let mut channels = Vec::new();
         for topic in Topic::all(config.lidars.len()) {

@@ -212,8 +212,7 @@ impl Control {
         if let Event::Input(input) = &event
             && let Err(error) = self.controller.handle(input)
         {
-            // It goes on all the same: the planner and a replay then refuse it alike.
-            intake.refuse(Refusal::Value(error));
+            return intake.refuse(Refusal::Value(error));
         }
         intake.record(self.now_ns, &event);
         self.planner.send(event);

@@ -94,8 +94,9 @@ impl Host {
 
     /// Opens the base, the sockets and the recording, and starts the threads.
     pub fn start(self) -> Result<Running, HostError> {
-        let Self { config, stop, driver, after_plan, wall_clock } = self;
+        let Self { mut config, stop, driver, after_plan, wall_clock } = self;
         config.core.validate().map_err(|error| HostError::new("config", error))?;
+        config.read_slip_model("".as_ref()).map_err(|error| HostError::new("config", error))?;
         // A base may take seconds to open, in which the sockets would fill with stale data.
         let driver = if driver.is_some() { driver } else { base::open(&config)? };
         let (tap, outflow) = config.record.path.as_ref().map(|_| recording::tap(config.clock)).unzip();
