@@ -1,0 +1,12 @@
+//! The host from outside: through its config, its sockets, its signals and its recordings.
+
+#[path = "../rig/mod.rs"]
+mod rig;
+
+mod access;
+mod allocation;
+mod config;
+mod driving;
+mod lockstep;
+mod process;
+mod recording;
