@@ -100,6 +100,8 @@ pub enum Reason {
     EmergencyStop,
     /// A fault has passed.
     FaultCleared,
+    /// The robot is waiting for something that moves to pass.
+    GivingWay,
 }
 
 /// The stages of a planning step, in the order in which they finish.

@@ -19,6 +19,9 @@ use crate::supervisor::{Situation, Supervisor};
 /// Stairs are looked for once in this many planning steps.
 const STAIRS_EVERY: u32 = 5;
 
+/// A robot that stands still within this many metres of a mover is taken to be waiting for it.
+const COMPANY_RANGE: f64 = 4.0;
+
 /// The planning step: map to MPC.
 pub struct Planner<'a> {
     robot: Robot,
@@ -175,7 +178,10 @@ impl<'a> Planner<'a> {
         let route = route.ahead_of(pose.position);
         self.gaits.update(release.now_ns, pose, route, &self.risk, flights);
         let (map, risk, flight) = (&self.map, &self.risk, self.gaits.flight);
+        let movers = &self.movers.at(release.pose_ns).collect::<heapless::Vec<_, MAX_TRACKS>>();
+        let has_company = movers.iter().any(|mover| (mover.position - pose.position).norm() < COMPANY_RANGE);
         let now = Situation {
+            has_company,
             pose,
             commanded: release.twist,
             odometry,
@@ -189,7 +195,6 @@ impl<'a> Planner<'a> {
         self.supervisor.update(&now);
         finished(Stage::Route);
 
-        let movers = &self.movers.at(release.pose_ns).collect::<heapless::Vec<_, MAX_TRACKS>>();
         let (sight, pace) = (self.perception.sight(release.now_ns), self.gaits.pace());
         self.plan.motion = self
             .mpc

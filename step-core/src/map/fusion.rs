@@ -4,6 +4,7 @@ use super::cells::{Extent, Solid};
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
 use crate::perception::{Kind, Label, Sample, Sweep};
+use crate::risk::greater;
 
 /// The least standard deviation of the attitude, in radians, and of the sensor's height, in metres.
 const ATTITUDE_ERROR: f32 = 0.002;
@@ -31,6 +32,8 @@ impl Map<'_> {
         for sample in sweep.samples() {
             let Some(spot) = eye.spot(sample.at[0], sample.at[1]) else { continue };
             match sample.label {
+                // Feet pass for ground.
+                Label::GROUND | Label::FOOT if sighting.is_claimed(sample.at[0], sample.at[1]) => {}
                 Label::GROUND => {
                     self.fuse_ground(&eye, &spot, sample, sweep.noise);
                     (brightness, count) = (brightness + u32::from(sample.intensity), count + 1);
@@ -52,15 +55,20 @@ impl Map<'_> {
         }
     }
 
+    /// The variance that the pose's error gives to a sample's height.
+    fn shared_variance(&self, sample: &Sample) -> f32 {
+        let height_error = greater(self.pose_deviation.height, HEIGHT_ERROR);
+        let tilt_error = greater(self.pose_deviation.attitude, ATTITUDE_ERROR) * sample.reach;
+        height_error * height_error + tilt_error * tilt_error
+    }
+
     fn fuse_ground(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, noise: [f32; 2]) {
         let (height, reach_squared) = (eye.height + sample.at[2], sample.reach * sample.reach);
         let range_squared = reach_squared + sample.at[2] * sample.at[2];
         let range_error = noise[0] + noise[1] * range_squared;
         // Range noise counts by the ray's steepness; the rest is the ground's own unevenness.
         let own = range_error * range_error * sample.at[2] * sample.at[2] / range_squared + 1e-4;
-        let height_error = self.pose_deviation.height.max(HEIGHT_ERROR);
-        let attitude_error = self.pose_deviation.attitude.max(ATTITUDE_ERROR);
-        let shared = height_error * height_error + attitude_error * attitude_error * reach_squared;
+        let shared = self.shared_variance(sample);
 
         if self.ground[spot.index].stamp_ms != self.now_ms {
             self.touch(spot);
@@ -128,6 +136,12 @@ impl Map<'_> {
             layer.confirm(&self.frame, spot);
             self.touch(spot);
         } else if was_confirmed && is_first_of_sweep {
+            // From afar, a single ring high on a wall passes for ground.
+            let (base, nearer) = (solid.base, 1.5 * self.shared_variance(sample));
+            let ground = &mut self.ground[spot.index];
+            if is_body && ground.height > base + 1.5 * self.max_step && ground.variance > nearer {
+                ground.variance = 0.0;
+            }
             self.touch(spot);
         }
     }

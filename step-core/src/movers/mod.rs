@@ -71,7 +71,7 @@ impl Movers {
     }
 
     pub fn update(&mut self, sighting: &Sighting, eye: Vec2, stamp_ns: u64) {
-        self.tracks.retain(|track| track.is_alive(stamp_ns));
+        self.tracks.retain(|track| track.is_alive(eye, stamp_ns));
         for (offset, radius) in sighting.blobs.discs() {
             let centre = eye + offset;
             let miss = |track: &Track| (track.predicted(stamp_ns).position - centre).norm();

@@ -13,6 +13,9 @@ const STOPPED: f64 = 0.25;
 /// Seconds without an echo after which a track ends; a moving one may be hidden for longer.
 const TIMEOUT: f64 = 0.25;
 const COASTING: f64 = 0.7;
+/// Within this many metres a sensor may be blind, and a track lasts for this many seconds.
+const BLIND_RANGE: f64 = 1.2;
+const BLIND_COASTING: f64 = 2.0;
 /// Sweeps that must have seen through its trail.
 const PROOFS: u8 = 2;
 
@@ -38,12 +41,17 @@ impl Track {
         self.proofs >= PROOFS
     }
 
-    pub fn is_alive(&self, now_ns: u64) -> bool {
-        seconds(self.stamp_ns, now_ns).abs() < if self.is_moving() { COASTING } else { TIMEOUT }
+    pub fn is_alive(&self, eye: Vec2, now_ns: u64) -> bool {
+        let coasting = if (self.predicted(now_ns).position - eye).norm() < BLIND_RANGE {
+            BLIND_COASTING
+        } else {
+            COASTING
+        };
+        seconds(self.stamp_ns, now_ns).abs() < if self.is_moving() { coasting } else { TIMEOUT }
     }
 
     pub fn predicted(&self, stamp_ns: u64) -> Mover {
-        let dt = seconds(self.stamp_ns, stamp_ns).clamp(-COASTING, COASTING);
+        let dt = seconds(self.stamp_ns, stamp_ns).clamp(-BLIND_COASTING, BLIND_COASTING);
         Mover { position: self.mover.position + self.mover.velocity * dt, ..self.mover }
     }
 

@@ -1,6 +1,7 @@
 //! The kinodynamic planner: pick the best of a library, refine it by SQP, and stop if none is safe.
 
 mod dynamics;
+mod give_way;
 mod library;
 mod obstacles;
 mod pilot;
@@ -91,6 +92,20 @@ impl<'a> Mpc<'a> {
         let Release { pose, twist, .. } = *conditions.release;
         let best = match task {
             Task::Stop => None,
+            Task::Follow(course) => {
+                let path = give_way::up_to_stop_line(
+                    course.path,
+                    &self.robot,
+                    twist.velocity.norm(),
+                    conditions.movers,
+                );
+                let task = if path.points.len() < 2 {
+                    Task::Drive(Twist::default())
+                } else {
+                    Task::Follow(Course { path, ..course })
+                };
+                self.optimise(task, conditions)
+            }
             _ => self.optimise(task, conditions),
         };
         self.previous = best.map_or([Control::zeros(); HORIZON], |best| best.controls);

@@ -237,8 +237,8 @@ impl<'a> RiskMap<'a> {
             marks.observed[row] |= map.body.confirmed[patch.tile][row];
         }
         if robot.max_crouch > 0.0 {
-            for (column, row, _) in
-                factors::roof_clearances(patch).filter(|&(.., free)| free < map.headroom[1])
+            for (column, row, _) in factors::roof_clearances(patch)
+                .filter(|&(.., free)| (map.headroom[0]..map.headroom[1]).contains(&free))
             {
                 marks.low_roof[row] |= 1 << column & !marks.lethal[row];
             }

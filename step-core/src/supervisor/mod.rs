@@ -51,6 +51,8 @@ pub(crate) struct Situation<'s> {
     pub route_status: Status,
     /// What is left of the route.
     pub route: Path<'s>,
+    /// Whether anything moves near enough for the robot to be waiting for it.
+    pub has_company: bool,
     /// The flight of stairs being taken.
     pub flight: Option<Flight>,
 }
@@ -181,7 +183,11 @@ impl Supervisor {
             (State::Recovering, _) => self.recover(now),
             (State::Blocked, _) if now.tilt_load(&self.robot) > 1.0 => self.start(Behaviour::Untilt, now),
             (State::Blocked, _) => {
-                let has_rested = self.machine.reason == Reason::NoRoute || self.elapsed > RETRY_AFTER;
+                let has_rested = match self.machine.reason {
+                    Reason::NoRoute => true,
+                    Reason::GivingWay if !now.has_company => true,
+                    _ => self.elapsed > RETRY_AFTER,
+                };
                 if now.route_status == Status::Found && has_rested {
                     self.raise(Event::WayOpened);
                 }
@@ -216,6 +222,7 @@ impl Supervisor {
         self.boldness.succeed(position);
         match self.watchdog.check(now.odometry.pose(), now.commanded, robot.turning_radius(), self.dt) {
             Some(Alarm::Stuck) => self.start(Behaviour::Wiggle, now),
+            Some(Alarm::Stalled) if now.has_company => self.raise(Event::NoWay(Reason::GivingWay)),
             Some(Alarm::Stalled) if trapped() => self.start(Behaviour::Escape, now),
             Some(Alarm::Stalled) if self.repeats(position) < 2 => self.start(Behaviour::BackOff, now),
             Some(Alarm::Stalled) => self.raise(Event::NoWay(Reason::NoSafeMotion)),
