@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Spot;
 use super::frame::{MapFrame, Scroll, TILE, TileMask};
+use crate::risk::{greater, lesser};
 use crate::storage::Arena;
 
 /// Growth of a height's variance with age, in square metres a second: the odometry's drift that
@@ -52,7 +53,7 @@ impl Ground {
             }
             let gain = prior / (prior + noise + shared);
             self.height += gain * surprise;
-            self.variance = (prior * (1.0 - gain)).max(shared.min(prior));
+            self.variance = greater(prior * (1.0 - gain), lesser(shared, prior));
         } else {
             (self.height, self.variance) = (height, noise + shared);
         }

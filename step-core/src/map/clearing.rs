@@ -9,7 +9,7 @@ use super::frame::set_bits;
 use super::fusion::NEW_MS;
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
-use crate::perception::{Kind, SECTORS, Sweep, sector_of};
+use crate::perception::{Kind, MAX_SPACING, SECTORS, Sweep, sector_of};
 
 /// Evidence lost in one sweep to a ray that echoed from behind, and to one with no echo.
 const SEEN_THROUGH: u8 = 8;
@@ -18,7 +18,7 @@ const SEEN_AGAINST_SKY: u8 = 4;
 const BRIGHT: u8 = 15;
 const SURE_REACH: f32 = 1.2;
 /// A solid that echoed within this many milliseconds is not questioned.
-const FRESH_MS: u32 = 60;
+const FRESH_MS: u32 = 120;
 
 impl Map<'_> {
     pub(super) fn clear_vacated(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
@@ -85,16 +85,20 @@ fn evidence_against(solid: &Solid, spot: &Spot, eye: &Eye, sweep: &Sweep<'_>) ->
     let [low, high] = solid.extent.corners(spot.column, spot.row);
     let to = [0, 1].map(|axis| (0.5 * (low[axis] + high[axis]) - eye.cell[axis]) / eye.per_metre);
     let reach = libm::sqrtf(to[0] * to[0] + to[1] * to[1]).max(0.05);
+    let behind = reach + 0.15 + 0.01 * reach;
+    let would_echo = solid.intensity >= BRIGHT && reach > SURE_REACH;
+    let (farthest, has_miss) = sweep.depths[sector_of(to[0], to[1])];
+    if farthest < behind && !(has_miss && would_echo) {
+        return 0;
+    }
     let way = [to[0] / reach, to[1] / reach];
     let half_width =
         0.5 * ((high[0] - low[0]) * way[1].abs() + (high[1] - low[1]) * way[0].abs()) / eye.per_metre;
     // As angles: a ray must pass through the middle, and none may stop at the rim. The second
     // keeps thin poles, and walls seen along their length.
-    let core = (0.5 * half_width / reach).max(0.004);
-    let rim = (half_width / reach + (0.02 / reach).max(0.008)).min(0.3);
+    let core = (0.5 * half_width / reach).max(0.5 * MAX_SPACING);
+    let rim = (half_width / reach + (0.02 / reach).max(MAX_SPACING)).min(0.3);
     let elevations = (solid.low - eye.height - 0.015) / reach..(solid.top - eye.height + 0.01) / reach;
-    let behind = reach + 0.15 + 0.01 * reach;
-    let would_echo = solid.intensity >= BRIGHT && reach > SURE_REACH;
 
     let [first, last] = [-rim, rim].map(|aside| sector_of(way[0] - aside * way[1], way[1] + aside * way[0]));
     let mut loss = 0;

@@ -4,7 +4,7 @@ use super::cells::{Extent, Solid};
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
 use crate::perception::{Kind, Label, Sample, Sweep};
-use crate::risk::greater;
+use crate::risk::{greater, lesser};
 
 /// The least standard deviation of the attitude, in radians, and of the sensor's height, in metres.
 const ATTITUDE_ERROR: f32 = 0.002;
@@ -38,9 +38,7 @@ impl Map<'_> {
                     self.fuse_ground(&eye, &spot, sample, sweep.noise);
                     (brightness, count) = (brightness + u32::from(sample.intensity), count + 1);
                 }
-                Label::FOOT if sample.rise.abs() < 0.025 => {
-                    self.fuse_ground(&eye, &spot, sample, sweep.noise)
-                }
+                Label::FOOT => self.fuse_ground(&eye, &spot, sample, sweep.noise),
                 Label::RAISED if sample.rise < self.headroom[1] + OVERHEAD_BAND => {
                     self.fuse_solid(&eye, &spot, sample, sighting)
                 }
@@ -124,8 +122,8 @@ impl Map<'_> {
                 return;
             }
         }
-        solid.low = solid.low.min(height);
-        solid.top = solid.top.max(height);
+        solid.low = lesser(height, solid.low);
+        solid.top = greater(height, solid.top);
         solid.base = height - sample.rise;
         solid.stamp_ms = self.now_ms;
         solid.extent = solid.extent.union(Extent::point(spot.within));

@@ -14,6 +14,7 @@
 
 use super::sweep::{Kind, Label, SECTORS, SHADOWS_PER_SECTOR, Sample, Sweep};
 use crate::config::Robot;
+use crate::risk::{greater, lesser};
 
 const BINS: usize = 192;
 /// The change of gradient that the ground may make between two candidates.
@@ -24,6 +25,9 @@ const EXTRAPOLATION: f32 = 3.0;
 const GAP_REACH: f32 = 8.0;
 /// A ray must meet the ground at least this steeply for its lack of an echo to mean anything.
 const MIN_GRAZING: f32 = 0.11;
+
+/// Beside a wall, or on its own, an echo is ground only within this many metres of the line.
+const FOOT_TOLERANCE: f32 = 0.025;
 
 /// How far above the ground line an echo still counts as ground. Errors of attitude grow with
 /// range, so this does too.
@@ -124,6 +128,10 @@ fn bin_of(reach: f32) -> usize {
     (if reach < 6.41 { (reach * 10.0) as i32 as usize } else { 64 + doublings as usize }).min(BINS - 1)
 }
 
+fn bin_length(reach: f32) -> f32 {
+    greater(reach * (1.0 / 32.0), 0.1)
+}
+
 impl Segmenter {
     pub fn new(robot: &Robot) -> Self {
         let slope = |degrees: f64| libm::tan(degrees.to_radians()) as f32;
@@ -145,41 +153,58 @@ impl Segmenter {
             let Some(middle) = samples.get(samples.len() / 2) else { continue };
             let way = [middle.at[0] / middle.reach, middle.at[1] / middle.reach];
             let start = Line::new([0.0, floor], gradient[0] * way[0] + gradient[1] * way[1]);
-            self.fill_bins(samples);
+            let has_miss = self.fill_bins(samples);
+            let farthest = self
+                .bin(self.order.len().wrapping_sub(1))
+                .map_or(0.0, |bin| bin.reach + bin_length(bin.reach));
+            sweep.depths[sector] = (farthest, has_miss);
             let shadows = self.follow_ground(start);
             sweep.shadows.extend_from_slice(&shadows).ok();
             samples.iter_mut().for_each(|sample| self.classify(sample));
         }
     }
 
-    fn fill_bins(&mut self, samples: &mut [Sample]) {
-        let mut used = [0u64; BINS / 64];
-        for sample in samples.iter_mut().filter(|sample| sample.kind != Kind::NO_ECHO) {
-            let index = bin_of(sample.reach);
-            sample.bin = index as u8;
-            let height = if sample.kind == Kind::SOLID { sample.at[2] } else { f32::INFINITY };
-            let bin = &mut self.bins[index];
-            if used[index / 64] >> (index % 64) & 1 == 0 || height < bin.low {
-                (bin.low, bin.top, bin.reach, bin.at) =
-                    (height, height, sample.reach, [sample.at[0], sample.at[1]]);
-            }
-            used[index / 64] |= 1 << (index % 64);
-        }
-        for sample in samples.iter().filter(|sample| sample.kind == Kind::SOLID) {
-            let bin = &mut self.bins[usize::from(sample.bin)];
-            let above = sample.at[2] < bin.low + same_surface(bin.reach) && sample.at[2] > bin.top;
-            bin.top = if above { sample.at[2] } else { bin.top };
+    /// Gives whether any ray had no echo. The loops over samples have no branches to mispredict.
+    fn fill_bins(&mut self, samples: &mut [Sample]) -> bool {
+        // For each bin, and a last for rays without echo: the least of height, then index.
+        let mut lowest = [u64::MAX; BINS + 1];
+        for (index, sample) in samples.iter_mut().enumerate() {
+            let bin = if sample.kind == Kind::NO_ECHO { BINS } else { bin_of(sample.reach) };
+            sample.bin = bin as u8;
+            // Positive floats order as their bits do.
+            let height = if sample.kind == Kind::SOLID { (sample.at[2] + 512.0).to_bits() } else { u32::MAX };
+            lowest[bin] = lowest[bin].min(u64::from(height) << 32 | index as u64);
         }
         self.order.clear();
-        for (word, bits) in used.into_iter().enumerate() {
-            self.order.extend(crate::map::set_bits(bits).map(|bit| (word * 64 + bit) as u8));
+        // For each bin, the highest echo so far, and the height that echoes must stay under.
+        let mut tops = [[0.0; 2]; BINS + 1];
+        for (first, eight) in (0..BINS).step_by(8).zip(lowest.as_chunks::<8>().0) {
+            if eight.iter().fold(u64::MAX, |all, key| all & key) == u64::MAX {
+                continue;
+            }
+            for (index, &key) in (first..).zip(eight) {
+                let Some(&Sample { at: [x, y, z], reach, kind, .. }) = samples.get(key as u32 as usize)
+                else {
+                    continue;
+                };
+                let low = if kind == Kind::SOLID { z } else { f32::INFINITY };
+                (self.bins[index].low, self.bins[index].reach, self.bins[index].at) = (low, reach, [x, y]);
+                tops[index] = [low, low + same_surface(reach)];
+                self.order.push(index as u8).ok();
+            }
+        }
+        for sample in samples.iter() {
+            let [top, limit] = &mut tops[usize::from(sample.bin)];
+            let counts = (sample.kind == Kind::SOLID) & (sample.at[2] < *limit);
+            *top = greater(core::hint::select_unpredictable(counts, sample.at[2], f32::MIN), *top);
         }
         let mut horizon = f32::INFINITY;
         for &index in self.order.iter().rev() {
             let bin = &mut self.bins[usize::from(index)];
-            bin.horizon = horizon;
-            horizon = horizon.min(bin.low / bin.reach);
+            (bin.horizon, bin.top) = (horizon, tops[usize::from(index)][0]);
+            horizon = lesser(bin.low / bin.reach, horizon);
         }
+        lowest[BINS] != u64::MAX
     }
 
     /// The bin at `place` in the outward order.
@@ -236,11 +261,11 @@ impl Segmenter {
     /// spreads a wall over adjacent bins.
     fn is_face(&self, place: usize, bin: &Bin) -> bool {
         let step = self.max_step + 0.007 * bin.reach;
-        let bin_length = (bin.reach * (1.0 / 32.0)).max(0.1);
+
         let towers = |other: &Bin| {
             let apart = (other.reach - bin.reach).abs();
             let is_face = other.top - other.low > step && other.low < bin.low - 0.5 * step;
-            apart < 1.5 * bin_length
+            apart < 1.5 * bin_length(bin.reach)
                 && other.low < bin.low + same_surface(bin.reach)
                 && (is_face || other.top - bin.low > step + apart)
         };
@@ -301,10 +326,12 @@ impl Segmenter {
             Label::RAISED
         } else if sample.rise < -tolerance {
             Label::NONE
-        } else if bin.is_face || sample.kind == Kind::LONE {
+        } else if !bin.is_face && sample.kind == Kind::SOLID {
+            Label::GROUND
+        } else if sample.rise.abs() < FOOT_TOLERANCE {
             Label::FOOT
         } else {
-            Label::GROUND
+            Label::NONE
         };
     }
 

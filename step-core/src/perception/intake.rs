@@ -3,22 +3,19 @@
 
 use bytemuck::{Pod, Zeroable};
 use nalgebra::Vector3;
+use wide::f32x4;
 
 use super::mounting::Mounting;
 use super::poses::Poses;
+use super::scan_lines::{ScanLines, Verdict};
 use super::sweep::{Kind, Sample, Sweep};
-use crate::config::{Robot, Sensor};
+use crate::config::{Config, Sensor};
 use crate::input::Point;
 
-/// Scan lines that the speckle filter follows. Points of other rings are trusted as they come.
-const RINGS: usize = 128;
 /// Poses are looked up this many microseconds apart, and blended linearly in between.
 const SLICE_US: i32 = 4096;
 /// Rays this much newer than the newest pose wait for the next one.
 const WAIT_US: core::ops::Range<i32> = 5_000..1_000_000;
-
-/// A laser's next shot comes within this many microseconds.
-const NEXT_SHOT_US: u32 = 80;
 
 /// A ray as it waits, in the sensor's frame.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -33,36 +30,21 @@ pub(super) struct Ray {
     sector: u16,
 }
 
-/// The latest echo on one scan line.
-#[derive(Clone, Copy)]
-struct Neighbour {
-    range: f32,
-    /// The range before it, which in dual return belongs to the other surface.
-    earlier_range: f32,
-    time_us: u32,
-    index: u32,
-}
-
-impl Neighbour {
-    const NONE: Self = Self { range: -1.0, earlier_range: -1.0, time_us: 0, index: u32::MAX };
-}
-
 pub(super) struct Intake<'a> {
     rays: &'a mut [Ray],
     count: usize,
-    /// Indexed by ring + 1, so that every ring has two sides.
-    neighbours: [Neighbour; RINGS + 2],
+    lines: ScanLines,
     mounting: Mounting,
     noise: [f32; 2],
 }
 
 impl<'a> Intake<'a> {
-    pub fn new(sensor: &Sensor, robot: &Robot, rays: &'a mut [Ray]) -> Self {
+    pub fn new(sensor: &Sensor, config: &Config, rays: &'a mut [Ray]) -> Self {
         Self {
             rays,
             count: 0,
-            neighbours: [Neighbour::NONE; RINGS + 2],
-            mounting: Mounting::new(sensor, robot),
+            lines: ScanLines::new(sensor, config.resolution),
+            mounting: Mounting::new(sensor, &config.robot),
             noise: [sensor.range_noise as f32, sensor.range_noise_growth as f32],
         }
     }
@@ -78,47 +60,22 @@ impl<'a> Intake<'a> {
                 continue;
             }
             let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
-            if !point.has_echo && self.is_dropout(point.ring, time_us) {
+            let (slot, kind) = if point.has_echo {
+                let support =
+                    |slot: usize| self.rays.get_mut(slot).into_iter().for_each(|ray| ray.kind = Kind::SOLID);
+                let Verdict { slot, is_supported } =
+                    self.lines.judge(point, range, time_us, self.count, support);
+                (slot, if is_supported { Kind::SOLID } else { Kind::LONE })
+            } else if self.lines.keeps_miss(point.ring, time_us) {
+                (self.count, Kind::NO_ECHO)
+            } else {
                 continue;
-            }
-            let kind =
-                if point.has_echo { self.find_support(point.ring, range, time_us) } else { Kind::NO_ECHO };
-            self.rays[self.count] =
+            };
+            self.rays[slot] =
                 Ray { at: point.position, time_us, intensity: point.intensity, kind, sector: 0 };
-            self.count += 1;
+            self.count = self.count.max(slot + 1);
         }
         rest
-    }
-
-    /// A ray without an echo right after one with an echo is chance, more often than an edge.
-    fn is_dropout(&self, ring: u8, time_us: u32) -> bool {
-        let before = self.neighbours[1..=RINGS].get(usize::from(ring));
-        before.is_some_and(|echo| time_us.wrapping_sub(echo.time_us) < NEXT_SHOT_US)
-    }
-
-    /// The speckle filter. A surface gives neighbouring rays nearly the same range; a mote of dust
-    /// or a stray reflection does not. A thin pole has its neighbours above and below.
-    fn find_support(&mut self, ring: u8, range: f32, time_us: u32) -> Kind {
-        let line = usize::from(ring) + 1;
-        if line > RINGS {
-            return Kind::SOLID;
-        }
-        let tolerance = 4.0 * self.noise[0] + 0.015 * range;
-        let alike = |other: f32| (other - range).abs() < tolerance;
-        let just_before = |other: &Neighbour| time_us.wrapping_sub(other.time_us) < 200;
-        let own = self.neighbours[line];
-        let mut supported = just_before(&own) && alike(own.earlier_range);
-        for other in [own, self.neighbours[line - 1], self.neighbours[line + 1]] {
-            if alike(other.range) && just_before(&other) {
-                supported = true;
-                if let Some(ray) = self.rays.get_mut(other.index as usize) {
-                    ray.kind = Kind::SOLID;
-                }
-            }
-        }
-        self.neighbours[line] =
-            Neighbour { range, earlier_range: own.range, time_us, index: self.count as u32 };
-        if supported { Kind::SOLID } else { Kind::LONE }
     }
 
     /// Moves the rays that poses cover, or `all` of them, into `sweep`. Gives none if that leaves
@@ -132,10 +89,7 @@ impl<'a> Intake<'a> {
         let placed = self.place(ready, poses, crouch, sweep);
         self.rays.copy_within(ready..self.count, 0);
         self.count = waiting;
-        for neighbour in &mut self.neighbours {
-            neighbour.index =
-                neighbour.index.checked_sub(ready as u32).filter(|&i| i < waiting as u32).unwrap_or(u32::MAX);
-        }
+        self.lines.shift(ready);
         placed
     }
 
@@ -151,36 +105,41 @@ impl<'a> Intake<'a> {
         let sensor_at = |lead_us: i32| {
             let body = poses.at(stamp_of(lead_us))?;
             let turn = body.attitude.to_rotation_matrix().into_inner();
-            Some((
-                turn * self.mounting.rotation,
-                (body.position - eye).cast::<f32>() + turn * self.mounting.position,
-            ))
+            let rotation = turn * self.mounting.rotation;
+            let position = (body.position - eye).cast::<f32>() + turn * self.mounting.position;
+            let columns =
+                [rotation.column(0).into(), rotation.column(1).into(), rotation.column(2).into(), position];
+            Some(columns.map(|column: Vector3<f32>| f32x4::from_array(column.push(0.0).into())))
         };
 
         sweep.begin(eye, &body, crouch, self.noise);
         let (mut kept, mut latest_us) = (0, i32::MIN);
-        let (mut slice, mut motion) = (None, None);
+        let (mut start, mut motion) = (None, None);
         for index in 0..ready {
             let mut ray = rays[index];
             let lead = lead_us(&ray);
-            let start = lead & -SLICE_US;
-            if slice != Some(start) {
-                slice = Some(start);
-                motion = sensor_at(start).zip(sensor_at(start.saturating_add(SLICE_US))).map(|(from, to)| {
-                    latest_us = latest_us.max(start);
-                    (from.0, from.1, to.0 - from.0, to.1 - from.1)
+            // Thinning leaves rays a little out of order, so a slice serves just outside itself too.
+            let share =
+                start.map_or(f32::MAX, |start: i32| lead.wrapping_sub(start) as f32 / SLICE_US as f32);
+            let share = if (-0.2..1.0).contains(&share) {
+                share
+            } else {
+                start = Some(lead);
+                motion = sensor_at(lead).zip(sensor_at(lead.saturating_add(SLICE_US))).map(|(from, to)| {
+                    latest_us = latest_us.max(lead);
+                    (from, core::array::from_fn::<_, 4, _>(|i| to[i] - from[i]))
                 });
-            }
-            let Some((turn, shift, turning, shifting)) = &motion else { continue };
-            let (at, share) = (Vector3::from(ray.at), (lead - start) as f32 / SLICE_US as f32);
-            let mut placed = turn * at + turning * at * share;
-            if ray.kind != Kind::NO_ECHO {
-                placed += shift + shifting * share;
-            } else if placed.z > 0.1 {
+                0.0
+            };
+            let Some((from, change)) = &motion else { continue };
+            let ([x, y, z], has_end) = (ray.at, if ray.kind == Kind::NO_ECHO { 0.0 } else { 1.0 });
+            let apply = |[a, b, c, d]: &[f32x4; 4]| *a * x + *b * y + *c * z + *d * has_end;
+            let [x, y, z, _] = (apply(from) + apply(change) * share).to_array();
+            if z > 0.1 && ray.kind == Kind::NO_ECHO {
                 continue; // The sky says nothing about the ground or what stands on it.
             }
-            ray.at = placed.into();
-            ray.sector = sweep.reserve(placed.x, placed.y);
+            ray.at = [x, y, z];
+            ray.sector = sweep.reserve(x, y);
             rays[kept] = ray;
             kept += 1;
         }

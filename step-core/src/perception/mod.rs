@@ -8,6 +8,7 @@ mod ground;
 mod intake;
 mod mounting;
 mod poses;
+mod scan_lines;
 mod sweep;
 
 pub use cloud::{segment_ground, segment_words};
@@ -16,6 +17,7 @@ pub(crate) use ground::{Shadow, ground_tolerance};
 use intake::{Intake, Ray};
 pub(crate) use mounting::Mounting;
 pub(crate) use poses::Poses;
+pub(crate) use scan_lines::MAX_SPACING;
 pub(crate) use sweep::{Kind, Label, SECTORS, Sample, Sweep, sector_of};
 
 use crate::config::{Config, MAX_SENSORS};
@@ -55,7 +57,7 @@ impl<'a> Perception<'a> {
         let (robot, points) = (&config.robot, config.capacity.points);
         Self {
             poses: Poses::new(robot),
-            intakes: config.sensors.iter().map(|s| Intake::new(s, robot, arena.take(points))).collect(),
+            intakes: config.sensors.iter().map(|s| Intake::new(s, config, arena.take(points))).collect(),
             watches: Default::default(),
             segmenter: Segmenter::new(robot),
             sweep: Sweep::new(arena.take(points)),

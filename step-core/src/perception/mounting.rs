@@ -60,7 +60,7 @@ impl Mounting {
     }
 
     /// Whether a ray of this length is of any use.
-    #[inline]
+    #[inline(always)]
     pub fn admits(&self, point: &Point, range: f32) -> bool {
         // Each comparison is false for NaN, which is thereby dropped.
         let usable = if point.has_echo {

@@ -31,10 +31,10 @@ impl Kind {
 pub(crate) struct Label(u8);
 
 impl Label {
-    /// Under the ground, or without echo and pointing at no ground in reach.
+    /// Neither ground nor clearly above it; or without echo, and pointing at no ground in reach.
     pub const NONE: Self = Self(0);
     pub const GROUND: Self = Self(1);
-    /// At ground level, but unfit to measure its height: the foot of a wall, or a lone echo.
+    /// Ground at the foot of a wall, or a lone echo: good for its height, but no proof against an obstacle.
     pub const FOOT: Self = Self(2);
     pub const RAISED: Self = Self(3);
     /// Had no echo, though it should have met the ground; `at` is where.
@@ -84,6 +84,8 @@ pub(crate) struct Sweep<'a> {
     pub(super) floor: (f32, [f32; 2]),
     /// Range noise: its constant part, and its growth with the range squared.
     pub noise: [f32; 2],
+    /// For each sector, how far its farthest echo is, and whether a ray in it had none.
+    pub depths: [(f32, bool); SECTORS],
     pub shadows: heapless::Vec<Shadow, { SECTORS * SHADOWS_PER_SECTOR }>,
 }
 
@@ -96,6 +98,7 @@ impl<'a> Sweep<'a> {
             stamp_ns: 0,
             floor: (0.0, [0.0; 2]),
             noise: [0.0; 2],
+            depths: [(0.0, false); SECTORS],
             shadows: heapless::Vec::new(),
         }
     }
@@ -107,6 +110,7 @@ impl<'a> Sweep<'a> {
         let offset = (eye - body.position).cast::<f32>();
         self.floor = (crouch + gradient.dot(&offset.xy()) - offset.z, gradient.into());
         (self.eye, self.noise, self.bounds) = (eye, noise, [0; SECTORS + 2]);
+        self.depths.fill((0.0, false));
         self.shadows.clear();
     }
 
