@@ -7,9 +7,8 @@ use step_core::{Factor, Layer, Planner};
 use super::series::Series;
 
 /// Bytes of the report for the CVaR map, and for each other layer.
-const CVAR_BYTES: usize = 1_200_000;
-const LAYER_BYTES: usize = 110_000;
-const MOST_SNAPSHOTS: usize = 160;
+const CVAR_BYTES: usize = 1_600_000;
+const LAYER_BYTES: usize = 90_000;
 /// Set in a CVaR cell whose ground has not been seen.
 const UNSEEN: u8 = 0x80;
 
@@ -86,8 +85,13 @@ impl LayerHistory {
         map.into_iter()
             .chain(factors)
             .map(|(layer, legend)| {
-                let (stride, bytes) = if layer == Layer::Cvar { (2, CVAR_BYTES) } else { (8, LAYER_BYTES) };
-                Self { layer, legend, series: Series::new(stride, MOST_SNAPSHOTS, bytes) }
+                // The factors are worked out afresh for each snapshot, so they get fewer.
+                let series = if layer == Layer::Cvar {
+                    Series::new(2, 160, CVAR_BYTES)
+                } else {
+                    Series::new(32, 12, LAYER_BYTES)
+                };
+                Self { layer, legend, series }
             })
             .collect()
     }

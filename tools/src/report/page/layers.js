@@ -4,6 +4,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 
 const UNSEEN = 0x80;
 const NO_VALUE = [203, 211, 221];
+const UNSEEN_RISKS = [[226, 231, 238], NO_VALUE, [150, 161, 178]];
 const SAFE_RISK = 0.05;
 const MODERATE_RISKS = [[255, 241, 130], [255, 160, 20], [214, 24, 24]];
 const HEIGHTS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
@@ -28,6 +29,8 @@ function riskColour(risk) {
 /** The last of `items`, which are in order of time, that is not after `time`; or else the first. */
 const latest = (items, time) => items.findLast((item) => item.time <= time) ?? items[0];
 
+const nearest = (items, time) => items.reduce((a, b) => (Math.abs(a.time - time) < Math.abs(b.time - time) ? a : b));
+
 async function unpack(snapshot) {
   const packed = Uint8Array.from(atob(snapshot.cells), (character) => character.charCodeAt(0));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
@@ -50,7 +53,7 @@ async function paint(layer, snapshot, shadeUnseen) {
     if (value === null) return NO_VALUE;
     if (colours) return ramp(colours, (value - least) / (most - least));
     const isShaded = shadeUnseen && isUnseen(byte) && value <= data.lethal + 1e-4;
-    return isShaded ? mix(riskColour(value), NO_VALUE, 0.85) : riskColour(value);
+    return isShaded ? ramp(UNSEEN_RISKS, value / data.lethal) : riskColour(value);
   });
 
   const pixels = new ImageData(data.side, data.side);

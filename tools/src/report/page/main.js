@@ -42,7 +42,7 @@ async function render() {
   plotStages(byId("stages"), time);
 
   const layer = data.layers[layerChoice.value];
-  const painted = await paint(layer, latest(layer.snapshots, time), byId("shade").checked);
+  const painted = await paint(layer, nearest(layer.snapshots, time), byId("shade").checked);
   if (thisRender !== newestRender) return;
   byId("scale").replaceChildren(...colourScale(painted));
   mapView.show(painted, index);

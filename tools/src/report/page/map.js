@@ -90,7 +90,7 @@ class MapView {
       height / 2 - (y - this.centre[1]) * this.scale,
     ];
 
-    context.fillStyle = "#e6eaef";
+    context.fillStyle = "#f3f5f8";
     context.fillRect(0, 0, width, height);
     context.save();
     context.translate(...toScreen(origin));
