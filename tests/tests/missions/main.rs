@@ -1,0 +1,13 @@
+//! The whole stack, from packets to commands, against the simulator's truth and real captures.
+
+mod allocation;
+mod arbitrary;
+mod driving;
+mod faults;
+mod gaits;
+mod mapping;
+mod pitfalls;
+mod real_data;
+mod recovery;
+mod segmentation;
+mod support;
