@@ -7,4 +7,5 @@ pub mod replay;
 pub mod report;
 pub mod sim;
 pub mod slip;
+pub mod study;
 pub mod timings;

@@ -10,6 +10,7 @@ mod demo;
 mod progress;
 mod replay;
 mod segment;
+mod study;
 mod train_slip;
 mod values;
 
@@ -19,6 +20,7 @@ pub enum Command {
     Replay(replay::Args),
     Segment(segment::Args),
     Bench(bench::Args),
+    Study(study::Args),
     Decode(decode::Args),
     TrainSlip(train_slip::Args),
     Completions(completions::Args),
@@ -31,6 +33,7 @@ impl Command {
             Self::Replay(args) => replay::run(args),
             Self::Segment(args) => segment::run(args),
             Self::Bench(args) => bench::run(args),
+            Self::Study(args) => study::run(args),
             Self::Decode(args) => decode::run(args),
             Self::TrainSlip(args) => train_slip::run(args),
             Self::Completions(args) => completions::run(args),

@@ -23,6 +23,7 @@ pub use judge::{Mishap, judge};
 pub use lidar::{LabelledPoint, Lidar, LidarSettings, Packet};
 pub use mission::{Mission, Scenario, Transition};
 pub use noise::undulation;
+pub(crate) use noise::{normal, uniform};
 pub use odometer::{Odometer, odometry_between};
 pub use scans::LabelledScan;
 pub use scenes::{Scene, three_lidars};

@@ -3,13 +3,13 @@
 use fastrand::Rng;
 
 /// A nearly normal number of mean 0 and deviation 1: the sum of four uniform ones, from one draw.
-pub(super) fn normal(rng: &mut Rng) -> f64 {
+pub(crate) fn normal(rng: &mut Rng) -> f64 {
     let bits = rng.u64(..);
     let sum: u32 = (0..4).map(|part| u32::from((bits >> (16 * part)) as u16)).sum();
     (f64::from(sum) - 2.0 * 65_535.0) * (1.732_050_807_568_877 / 65_536.0)
 }
 
-pub(super) fn uniform(rng: &mut Rng, low: f64, high: f64) -> f64 {
+pub(crate) fn uniform(rng: &mut Rng, low: f64, high: f64) -> f64 {
     low + (high - low) * rng.f64()
 }
 
