@@ -2,5 +2,6 @@
 //!
 //! `tests/oracles` compares their answers, and `compare.py` their speed.
 
+pub mod closed_loop;
 pub mod movingai;
 pub mod sparse;

@@ -69,3 +69,8 @@ fn assert_all_agree(problems: impl Iterator<Item = Vec<Stage>>) {
 fn random_and_degenerate_problems_agree_with_clarabel() {
     assert_all_agree((0..1000).map(random_qp));
 }
+
+#[test]
+fn closed_loop_problems_agree_with_clarabel() {
+    assert_all_agree(step_peers::closed_loop::runs(200).unwrap().into_iter().flatten());
+}
