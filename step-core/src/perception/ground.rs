@@ -7,6 +7,7 @@
 //! - echoes stand right above it: it is a wall, even with no floor in view;
 //! - a farther echo was seen beneath it: it is a ceiling or a beam;
 //! - the ground behind it returns to the line: it is a rock;
+//! - it rises abruptly, among things that stand: it is one of them;
 //! - reaching it takes a steeper climb than the robot could make.
 //!
 //! A candidate well below the line leaves a [`Shadow`], which the map examines for a drop.
@@ -32,7 +33,7 @@ const FOOT_TOLERANCE: f32 = 0.025;
 /// How far above the ground line an echo still counts as ground. Errors of attitude grow with
 /// range, so this does too.
 pub(crate) fn ground_tolerance(max_step: f32, reach: f32) -> f32 {
-    0.7 * max_step + 0.007 * reach
+    0.6 * max_step + 0.007 * reach
 }
 
 /// A stretch of a sector where a ray dived under the expected ground.
@@ -257,10 +258,15 @@ impl Segmenter {
         shadows
     }
 
+    /// The spread of heights in one bin that ground cannot have.
+    fn face_height(&self, bin: &Bin) -> f32 {
+        self.max_step + 0.01 * bin.reach
+    }
+
     /// Whether echoes stand above this candidate more steeply than ground could. Range noise
     /// spreads a wall over adjacent bins.
     fn is_face(&self, place: usize, bin: &Bin) -> bool {
-        let step = self.max_step + 0.007 * bin.reach;
+        let step = self.face_height(bin);
 
         let towers = |other: &Bin| {
             let apart = (other.reach - bin.reach).abs();
@@ -276,9 +282,16 @@ impl Segmenter {
     /// Whether a candidate `excess` above the line is ground that has bent upwards.
     fn may_climb_to(&self, place: usize, bin: &Bin, line: &Line, excess: f32) -> bool {
         let (run, tolerance) = (bin.reach - line.end[0], ground_tolerance(self.max_step, bin.reach));
-        let reachable = excess < tolerance + (BEND * run).min(0.6 + 0.03 * run)
+        // Amid bushes or rubble, a sudden rise is more of the same.
+        let mut around = (place.saturating_sub(3)..=place + 3).filter_map(|near| self.bin(near));
+        let is_cluttered = around.any(|other| {
+            (other.reach - bin.reach).abs() < 1.0 + 0.05 * bin.reach
+                && other.top - other.low > self.face_height(other)
+        });
+        let bend = if is_cluttered { 0.0 } else { BEND };
+        let reachable = excess < tolerance + (bend * run).min(0.6 + 0.03 * run)
             && bin.low - line.end[1] < tolerance + self.max_slope * run;
-        let seen_beneath = bin.low / bin.reach > bin.horizon + 0.02;
+        let seen_beneath = bin.low / bin.reach > bin.horizon + 0.01;
         // Rolling ground comes down again too, but only as fast as its curvature allows.
         let comes_back = |later: &Bin| {
             let sag = 0.03 * run * (later.reach - bin.reach);
