@@ -42,6 +42,8 @@ pub(crate) struct Sight {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Motion {
     pub dt: f64,
+    /// Then the stages only show what braking will do.
+    pub is_stop: bool,
     pub stages: [(Pose, Twist); HORIZON + 1],
 }
 
@@ -54,7 +56,7 @@ impl Motion {
             let slower = twist.braked(robot.max_accel, robot.max_yaw_accel, dt);
             stages[k + 1] = (pose.advanced(twist.blend(slower, 0.5), dt), slower);
         }
-        Self { dt, stages }
+        Self { dt, is_stop: true, stages }
     }
 
     /// The state `time` seconds in, held at the ends.

@@ -164,7 +164,9 @@ impl<'a> Planner<'a> {
             flights: self.stairs.flights(),
             application: self.application,
         };
-        self.risk.update(scene, changed, self.supervisor.tolerance(), position);
+        self.risk.update(scene, changed, self.supervisor.tolerance(), position, |tile| {
+            self.router.travel.is_using(tile)
+        });
         self.map.changed = changed;
     }
 
@@ -172,7 +174,7 @@ impl<'a> Planner<'a> {
         let (pose, flights, troubles) =
             (release.pose, self.stairs.flights(), self.supervisor.troubles.clone());
         self.router.catch_up(&mut self.risk, &troubles);
-        let survey = &Survey { risk: &self.risk, flights, troubles: &troubles };
+        let survey = &Survey { map: &self.map, risk: &self.risk, flights, troubles: &troubles };
         self.router.update(survey, pose.position, self.supervisor.destination());
         let (route_status, route, travel) = self.router.parts();
         let route = route.ahead_of(pose.position);
@@ -257,13 +259,13 @@ impl<'a> Planner<'a> {
         let absolute = |height: f32| (f64::from(height) + map.datum) as f32;
         let ground = |index: usize| Some(&map.ground[index]).filter(|ground| ground.is_seen());
         let value = |index: usize| match layer {
-            Layer::Observed => Some(u8::from(risk.is(|marks| &marks.observed, index)).into()),
+            Layer::Observed => Some(u8::from(map.is_observed(index)).into()),
             Layer::Height => ground(index).map(|ground| absolute(ground.height)),
             Layer::HeightDeviation => ground(index).map(|ground| libm::sqrtf(ground.variance_at(map.now_ms))),
-            Layer::Ceiling => map.overhead.get(&map.frame, index).map(|solid| absolute(solid.low)),
-            _ => Some(risk.cvar[index]),
+            _ => map.overhead.get(&map.frame, index).map(|solid| absolute(solid.low)),
         };
         match layer {
+            Layer::Cvar => risk.read_cvar(scene, cells),
             Layer::Mean(factor) => RiskMap::read_factor(scene, factor, true, cells),
             Layer::Deviation(factor) => RiskMap::read_factor(scene, factor, false, cells),
             _ => cells

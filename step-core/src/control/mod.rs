@@ -109,7 +109,8 @@ impl Controller {
         let pose =
             self.odometry.map_or_else(Pose::default, |odometry| self.response.predict(&odometry, now_ns));
         let fault = self.fault(now_ns);
-        let is_tracking = self.steer(pose, fault.is_none() && self.idle.is_none());
+        let is_tracking =
+            self.steer(pose, fault.is_none() && self.idle.is_none() && !self.plan.motion.is_stop);
         self.response.record(now_ns, self.guard.sent);
 
         let is_release = self.step.is_multiple_of(self.timing.plan_every.into());

@@ -130,6 +130,8 @@ pub(crate) struct Solid {
 pub(crate) struct Solids<'a> {
     pub cells: &'a mut [Solid],
     pub confirmed: &'a mut [TileMask],
+    /// A cell that is not confirmed holds nothing if it dates from before this.
+    pub scrolled_ms: Option<u32>,
 }
 
 impl<'a> Solids<'a> {
@@ -138,7 +140,7 @@ impl<'a> Solids<'a> {
     }
 
     pub fn new(cells: usize, arena: &mut Arena<'a>) -> Self {
-        Self { cells: arena.take(cells), confirmed: arena.take(cells / (TILE * TILE)) }
+        Self { cells: arena.take(cells), confirmed: arena.take(cells / (TILE * TILE)), scrolled_ms: None }
     }
 
     /// What is in a cell, if it counts.
@@ -147,8 +149,10 @@ impl<'a> Solids<'a> {
             .then(|| &self.cells[index])
     }
 
-    pub(super) fn scroll(&mut self, scroll: &Scroll) {
-        scroll.apply(self.cells, TILE, Solid::zeroed());
+    /// Few cells hold anything, so only the confirmed ones are moved.
+    pub(super) fn scroll(&mut self, scroll: &Scroll, now_ms: u32) {
+        scroll.apply_to_marked(self.cells, self.confirmed);
+        self.scrolled_ms = Some(now_ms);
         scroll.apply(self.confirmed, 1, [0; TILE]);
     }
 

@@ -106,6 +106,21 @@ pub(crate) struct Scroll {
 }
 
 impl Scroll {
+    /// Shifts the cells that `masks` marks, before those are shifted. The rest are left as they are.
+    pub fn apply_to_marked<T: Copy>(&self, layer: &mut [T], masks: &[TileMask]) {
+        let (tiles, side) = (self.tiles, self.tiles * TILE);
+        // Tiles go in the order that reads each before it is overwritten.
+        let is_forward = self.by[1] * tiles as isize + self.by[0] > 0;
+        for tile in (0..masks.len()).map(|step| if is_forward { step } else { masks.len() - 1 - step }) {
+            let from = [tile % tiles, tile / tiles];
+            let to = [0, 1].map(|axis| from[axis].wrapping_add_signed(-self.by[axis]));
+            for (row, &bits) in masks[tile].iter().enumerate().filter(|_| to[0] < tiles && to[1] < tiles) {
+                let [from, to] = [from, to].map(|[x, y]| (y * TILE + row) * side + x * TILE);
+                set_bits(bits).for_each(|column| layer[to + column] = layer[from + column]);
+            }
+        }
+    }
+
     /// Shifts a square layer that has `per_tile` entries along each tile's side.
     pub fn apply<T: Copy>(&self, layer: &mut [T], per_tile: usize, fresh: T) {
         let side = self.tiles * per_tile;
@@ -144,9 +159,12 @@ mod tests {
             let before = frame;
             let mut layer: Vec<_> = (0..frame.cells()).map(Some).collect();
             robot += Vec2::new(random.signed(), random.signed()) * leap;
+            let mut marked = layer.clone();
             if let Some(scroll) = frame.follow(robot) {
+                scroll.apply_to_marked(&mut marked, &[[u16::MAX; TILE]; 256]);
                 scroll.apply(&mut layer, TILE, None);
             }
+            assert!(layer.iter().zip(&marked).all(|(all, marked)| all.is_none() || all == marked));
             assert!((frame.to_cells(robot).add_scalar(-128.0)).amax() < 12.0);
             assert!((0..frame.cells()).all(|index| layer[index] == before.index_of(frame.middle_of(index))));
         }

@@ -105,7 +105,9 @@ impl Map<'_> {
         }
         let height = eye.height + sample.at[2];
         let is_first_of_sweep = solid.stamp_ms != self.now_ms;
-        if solid.evidence == 0 || self.now_ms.abs_diff(solid.stamp_ms) > SIGHTING_MS {
+        let is_left_over = !was_confirmed
+            && layer.scrolled_ms.is_some_and(|ms| ms.wrapping_sub(solid.stamp_ms) <= SIGHTING_MS);
+        if solid.evidence == 0 || is_left_over || self.now_ms.abs_diff(solid.stamp_ms) > SIGHTING_MS {
             if !was_confirmed {
                 *solid = Solid {
                     low: height,

@@ -93,8 +93,8 @@ impl<'a> Map<'a> {
         let scroll = self.frame.follow(Vec2::new(robot[0], robot[1]))?;
         scroll.apply(self.ground, TILE, bytemuck::Zeroable::zeroed());
         scroll.apply(self.gaps, TILE, bytemuck::Zeroable::zeroed());
-        self.body.scroll(&scroll);
-        self.overhead.scroll(&scroll);
+        self.body.scroll(&scroll, self.now_ms);
+        self.overhead.scroll(&scroll, self.now_ms);
         scroll.apply(self.changed, 1, 0);
         Some(scroll)
     }
@@ -107,6 +107,11 @@ impl<'a> Map<'a> {
         self.examine_shadows(sweep);
         self.clear_vacated(sweep, sighting);
         self.erase_movers(sweep, sighting);
+    }
+
+    /// Whether the ground or an obstacle has been seen in a cell.
+    pub fn is_observed(&self, index: usize) -> bool {
+        self.ground[index].is_seen() || self.body.get(&self.frame, index).is_some()
     }
 
     /// The sensor's position in cells, and its height above the datum.

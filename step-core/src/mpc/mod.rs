@@ -112,6 +112,7 @@ impl<'a> Mpc<'a> {
         match best {
             Some(best) => Motion {
                 dt: self.dynamics.dt,
+                is_stop: false,
                 stages: best.states.map(|x| (pose_of(&x), self.dynamics.twist(&x))),
             },
             None => Motion::stop(&self.robot, pose, twist, self.dynamics.dt),

@@ -104,9 +104,9 @@ impl Line {
 
     /// The ground at `reach` that is nearest `height`, given that a slope may go on or level off.
     fn nearest(&self, reach: f32, height: f32) -> f32 {
-        let change = self.slope * (reach - self.end[0]).min(EXTRAPOLATION);
+        let change = self.slope * lesser(reach - self.end[0], EXTRAPOLATION);
         let (least, most) = if change < 0.0 { (change, 0.0) } else { (0.0, change) };
-        self.end[1] + (height - self.end[1]).max(least).min(most)
+        self.end[1] + lesser(greater(height - self.end[1], least), most)
     }
 }
 
@@ -282,16 +282,15 @@ impl Segmenter {
     /// Whether a candidate `excess` above the line is ground that has bent upwards.
     fn may_climb_to(&self, place: usize, bin: &Bin, line: &Line, excess: f32) -> bool {
         let (run, tolerance) = (bin.reach - line.end[0], ground_tolerance(self.max_step, bin.reach));
+        let reachable = excess < tolerance + lesser(BEND * run, 0.6 + 0.03 * run)
+            && bin.low - line.end[1] < tolerance + self.max_slope * run;
+        let seen_beneath = bin.low > (bin.horizon + 0.01) * bin.reach;
         // Amid bushes or rubble, a sudden rise is more of the same.
         let mut around = (place.saturating_sub(3)..=place + 3).filter_map(|near| self.bin(near));
-        let is_cluttered = around.any(|other| {
+        let stands = |other: &Bin| {
             (other.reach - bin.reach).abs() < 1.0 + 0.05 * bin.reach
                 && other.top - other.low > self.face_height(other)
-        });
-        let bend = if is_cluttered { 0.0 } else { BEND };
-        let reachable = excess < tolerance + (bend * run).min(0.6 + 0.03 * run)
-            && bin.low - line.end[1] < tolerance + self.max_slope * run;
-        let seen_beneath = bin.low / bin.reach > bin.horizon + 0.01;
+        };
         // Rolling ground comes down again too, but only as fast as its curvature allows.
         let comes_back = |later: &Bin| {
             let sag = 0.03 * run * (later.reach - bin.reach);
@@ -299,17 +298,17 @@ impl Segmenter {
         };
         reachable
             && !seen_beneath
-            && !self.beyond(place).take_while(|later| later.reach < bin.reach + 2.5).any(comes_back)
+            && !around.any(stands)
+            && !self
+                .beyond(place)
+                .enumerate()
+                .take_while(|(nth, later)| *nth == 0 || later.reach < bin.reach + 2.5)
+                .any(|(_, later)| comes_back(later))
     }
 
     fn shadow(&self, place: usize, bin: &Bin, line: &Line, floor: &Line) -> Shadow {
-        let approach = self
-            .profile
-            .iter()
-            .rev()
-            .enumerate()
-            .take_while(|(back, p)| *back < 2 || p[0] > line.end[0] - 2.5);
-        let lowest = approach.fold(line.end[1], |lowest, (_, p)| lowest.min(p[1]));
+        let approach = self.profile.iter().rposition(|p| p[0] < line.end[0] - 2.0).unwrap_or(0);
+        let lowest = self.profile[approach..].iter().fold(line.end[1], |lowest, p| lowest.min(p[1]));
         // A slope that the robot is on already is no bank.
         let brink_cap = lowest.max(floor.end[1] + floor.slope * line.end[0]) + 0.3 * self.max_step;
         let next = self.beyond(place).find(|later| later.reach > bin.reach + 0.25);

@@ -11,6 +11,7 @@ use super::scan_lines::{ScanLines, Verdict};
 use super::sweep::{Kind, Sample, Sweep};
 use crate::config::{Config, Sensor};
 use crate::input::Point;
+use crate::map::TILE;
 
 /// Poses are looked up this many microseconds apart, and blended linearly in between.
 const SLICE_US: i32 = 4096;
@@ -35,16 +36,23 @@ pub(super) struct Intake<'a> {
     count: usize,
     lines: ScanLines,
     mounting: Mounting,
+    /// The body's z axis in the sensor's frame.
+    up: Vector3<f32>,
+    /// From the map's middle to its edge, in metres.
+    map_reach: f32,
     noise: [f32; 2],
 }
 
 impl<'a> Intake<'a> {
     pub fn new(sensor: &Sensor, config: &Config, rays: &'a mut [Ray]) -> Self {
+        let mounting = Mounting::new(sensor, &config.robot);
         Self {
             rays,
             count: 0,
             lines: ScanLines::new(sensor, config.resolution),
-            mounting: Mounting::new(sensor, &config.robot),
+            up: mounting.rotation.row(2).transpose(),
+            mounting,
+            map_reach: (0.5 * (config.capacity.map_tiles * TILE) as f64 * config.resolution) as f32,
             noise: [sensor.range_noise as f32, sensor.range_noise_growth as f32],
         }
     }
@@ -56,7 +64,11 @@ impl<'a> Intake<'a> {
         for point in taken {
             let [x, y, z] = point.position;
             let range = libm::sqrtf(x * x + y * y + z * z);
-            if !self.mounting.admits(point, range) {
+            let lift = self.up.dot(&Vector3::from(point.position));
+            // What rises into the sky, or out of the map, says nothing about the ground or what is on it.
+            let is_aloft =
+                if point.has_echo { (range > self.map_reach) & (lift > 0.03 * range) } else { lift > 0.1 };
+            if is_aloft || !self.mounting.admits(point, range) {
                 continue;
             }
             let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
@@ -135,9 +147,7 @@ impl<'a> Intake<'a> {
             let ([x, y, z], has_end) = (ray.at, if ray.kind == Kind::NO_ECHO { 0.0 } else { 1.0 });
             let apply = |[a, b, c, d]: &[f32x4; 4]| *a * x + *b * y + *c * z + *d * has_end;
             let [x, y, z, _] = (apply(from) + apply(change) * share).to_array();
-            if z > 0.1 && ray.kind == Kind::NO_ECHO {
-                continue; // The sky says nothing about the ground or what stands on it.
-            }
+
             ray.at = [x, y, z];
             ray.sector = sweep.reserve(x, y);
             rays[kept] = ray;

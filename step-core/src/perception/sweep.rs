@@ -59,7 +59,7 @@ pub(crate) struct Sample {
 
 impl Sample {
     pub(super) fn new(at: [f32; 3], intensity: u8, kind: Kind) -> Self {
-        let reach = libm::sqrtf(at[0] * at[0] + at[1] * at[1]).max(1e-3);
+        let reach = libm::sqrtf(at[0] * at[0] + at[1] * at[1] + 1e-6);
         Self { at, reach, rise: 0.0, intensity, kind, label: Label::NONE, bin: 0 }
     }
 }

@@ -30,8 +30,9 @@ pub const LETHAL: f32 = 0.5;
 const MAX_DOUBT: f32 = 0.45;
 /// Scatter up to this many metres about the ground's plane is the sensor's noise.
 const SMOOTH: f32 = 0.007;
-/// A tile beyond the robot's reach is assessed once in this many planning steps.
-const FAR_TURNS: usize = 4;
+/// A changed tile beyond the robot's reach is assessed once in this many planning steps: if the
+/// router is using it, and if not.
+const FAR_TURNS: [usize; 2] = [4, 16];
 
 /// How much risk is acceptable at present.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,8 +55,6 @@ pub(crate) struct Marks {
     pub drop: TileMask,
     /// Passable only in a crouch.
     pub low_roof: TileMask,
-    /// The ground or an obstacle has been seen.
-    pub observed: TileMask,
 }
 
 /// What the planners use of a block of 2 by 2 cells.
@@ -154,7 +153,14 @@ impl<'a> RiskMap<'a> {
     }
 
     /// Assesses the tiles that `changed` marks, and unmarks them.
-    pub fn update(&mut self, scene: Scene<'_>, changed: &mut [u8], tolerance: Tolerance, robot: Vec2) {
+    pub fn update(
+        &mut self,
+        scene: Scene<'_>,
+        changed: &mut [u8],
+        tolerance: Tolerance,
+        robot: Vec2,
+        in_use: impl Fn(usize) -> bool,
+    ) {
         self.frame = scene.map.frame;
         let revision = scene.application.map(RiskLayer::revision);
         if tolerance != self.tolerance || revision != self.revision {
@@ -169,7 +175,11 @@ impl<'a> RiskMap<'a> {
         for (tile, changed) in changed.iter_mut().enumerate().filter(|(_, changed)| **changed != 0) {
             let middle = Vec2::from(self.frame.corner_of(tile).map(|first| (first + TILE / 2) as f64));
             let is_near = (middle - robot).amax() < near + 0.5 * TILE as f64;
-            if is_near || *changed >= Self::URGENT || (tile + self.turn).is_multiple_of(FAR_TURNS) {
+            if is_near
+                || *changed >= Self::URGENT
+                || (tile + tile / self.frame.tiles() + self.turn)
+                    .is_multiple_of(FAR_TURNS[usize::from(!in_use(tile))])
+            {
                 *changed = 0;
                 self.assess(&Patch::gather(scene, tile));
             }
@@ -180,10 +190,10 @@ impl<'a> RiskMap<'a> {
         let combined = combine::combine(patch, self.tail_factor);
         let marks = self.mark(patch, &combined);
         let (map, threshold) = (patch.scene.map, self.tolerance.threshold);
+        patch.write(&combined.cvar, self.cvar);
         let mut moved = false;
         for row in 0..TILE {
             let first = patch.index(0, row);
-            self.cvar[first..][..TILE].copy_from_slice(&combined.cvar[row * TILE..][..TILE]);
             for column in set_bits(marks.lethal[row] | self.marks[patch.tile].lethal[row]) {
                 let by = |shape: Shape| {
                     combined.by_shape[shape as usize][row * TILE + column] > LETHAL.min(threshold)
@@ -230,11 +240,9 @@ impl<'a> RiskMap<'a> {
             certain: mask_above(&combined.surely, LETHAL),
             drop: mask_above(combined.drop.as_flattened(), LETHAL),
             low_roof: [0; TILE],
-            observed: mask_above(patch.deviation.as_flattened(), 0.0),
         };
         for row in 0..TILE {
             marks.lethal[row] |= marks.certain[row];
-            marks.observed[row] |= map.body.confirmed[patch.tile][row];
         }
         if robot.max_crouch > 0.0 {
             for (column, row, _) in factors::roof_clearances(patch)
@@ -259,20 +267,22 @@ impl<'a> RiskMap<'a> {
         marks
     }
 
+    /// Writes the CVaR of the whole map, with the tiles that are waiting for their turn up to date.
+    pub fn read_cvar(&self, scene: Scene<'_>, cells: &mut [f32]) {
+        cells.iter_mut().zip(self.cvar.iter()).for_each(|(cell, cvar)| *cell = *cvar);
+        for tile in (0..self.marks.len()).filter(|&tile| scene.map.changed[tile] != 0) {
+            let patch = Patch::gather(scene, tile);
+            patch.write(&combine::combine(&patch, self.tail_factor).cvar, cells);
+        }
+    }
+
     /// Writes one factor's mean or deviation for the whole map.
     pub fn read_factor(scene: Scene<'_>, factor: Factor, wants_mean: bool, cells: &mut [f32]) {
         let mut field = Field::ZERO;
         for tile in 0..scene.map.frame.tiles().pow(2) {
             let patch = Patch::gather(scene, tile);
             let field = factor.assess(&patch, &mut field).unwrap_or(&Field::ZERO);
-            for (row, values) in (if wants_mean { &field.mean } else { &field.deviation }).iter().enumerate()
-            {
-                cells
-                    .iter_mut()
-                    .skip(patch.index(0, row))
-                    .zip(values)
-                    .for_each(|(cell, value)| *cell = *value);
-            }
+            patch.write(if wants_mean { &field.mean } else { &field.deviation }.as_flattened(), cells);
         }
     }
 }

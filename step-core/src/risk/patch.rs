@@ -93,6 +93,15 @@ impl<'s> Patch<'s> {
         (self.corner[1] + row) * self.scene.map.frame.side + self.corner[0] + column
     }
 
+    /// Copies a value for each of the tile's cells into a layer of the map, as far as that goes.
+    pub fn write(&self, values: &[f32], layer: &mut [f32]) {
+        for (row, values) in values.as_chunks::<TILE>().0.iter().enumerate() {
+            if let Some(cells) = layer.get_mut(self.index(0, row)..self.index(TILE, row)) {
+                cells.copy_from_slice(values);
+            }
+        }
+    }
+
     /// The middle of one of the tile's cells, in the odometry frame.
     pub fn place(&self, column: usize, row: usize) -> Vec2 {
         let cells = Vec2::new((self.corner[0] + column) as f64, (self.corner[1] + row) as f64);

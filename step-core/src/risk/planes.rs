@@ -1,7 +1,9 @@
 //! The ground's normals: a least-squares plane through each window of 6 by 6 cells, which is about
 //! the robot's size. One plane serves a block of 2 by 2 cells.
 
-use super::patch::{Bordered, SPAN, greater, square_roots};
+use wide::f32x4;
+
+use super::patch::{Bordered, SPAN};
 use crate::map::TILE;
 
 /// Blocks along a tile's side.
@@ -23,8 +25,18 @@ pub(super) struct Planes {
     pub seen: Blocks,
 }
 
-/// Sums over six cells of a row, of 1, x, x², z, xz and z², for each block.
-type RowSums = [[f32; BLOCKS]; 6];
+/// Sums over the seen cells in two rows by six columns, about their middle, for two times four
+/// windows. They are indexed by what is summed.
+type PairSums = [[f32x4; 9]; 2];
+const N: usize = 0;
+const X: usize = 1;
+const Y: usize = 2;
+const Z: usize = 3;
+const XX: usize = 4;
+const XY: usize = 5;
+const XZ: usize = 6;
+const YZ: usize = 7;
+const ZZ: usize = 8;
 
 impl Planes {
     pub const EMPTY: Self = {
@@ -36,78 +48,68 @@ impl Planes {
         let mut planes = Self::EMPTY;
         // Heights are taken from one of their own, so that their squares keep their digits.
         let Some(&datum) = height.as_flattened().iter().find(|h| !h.is_nan()) else { return planes };
-        let rows: [RowSums; SPAN] = core::array::from_fn(|row| row_sums(&height[row], datum));
-        for block_row in 0..BLOCKS {
-            let mut sums = [[0.0; BLOCKS]; 10];
-            for (offset, [n, x, xx, z, xz, zz]) in rows[2 * block_row..][..6].iter().enumerate() {
-                let y = offset as f32 - 2.5;
-                let terms = [
-                    (n, 1.0),
-                    (x, 1.0),
-                    (n, y),
-                    (z, 1.0),
-                    (xx, 1.0),
-                    (x, y),
-                    (n, y * y),
-                    (xz, 1.0),
-                    (z, y),
-                    (zz, 1.0),
-                ];
-                for (sum, (term, weight)) in sums.iter_mut().zip(terms) {
-                    (0..BLOCKS).for_each(|i| sum[i] += term[i] * weight);
-                }
-            }
-            let [n, x, y, z, xx, xy, yy, xz, yz, zz] = sums;
-            for i in 0..BLOCKS {
-                let share = 1.0 / greater(n[i], 1.0);
-                let about_mean = |product: f32, a: f32, b: f32| product - a * b * share;
-                let (xx, yy) = (about_mean(xx[i], x[i], x[i]) + RIDGE, about_mean(yy[i], y[i], y[i]) + RIDGE);
-                let (xy, xz, yz) = (
-                    about_mean(xy[i], x[i], y[i]),
-                    about_mean(xz[i], x[i], z[i]),
-                    about_mean(yz[i], y[i], z[i]),
-                );
-                let scale = 1.0 / (xx * yy - xy * xy);
-                let (along_x, along_y) = ((yy * xz - xy * yz) * scale, (xx * yz - xy * xz) * scale);
-                let squared = along_x * along_x + along_y * along_y;
-                let unexplained =
-                    about_mean(zz[i], z[i], z[i]) - along_x * xz - along_y * yz - RIDGE * squared;
-                // Undoes the ridge's pull on a full window.
-                let per_metre = (1.0 + RIDGE / 105.0) / resolution;
-                planes.gradient[0][block_row][i] = along_x * per_metre;
-                planes.gradient[1][block_row][i] = along_y * per_metre;
-                planes.slope[block_row][i] = squared * per_metre * per_metre;
-                planes.roughness[block_row][i] = greater(unexplained * share, 0.0);
-                planes.seen[block_row][i] = n[i] * (1.0 / 36.0);
-            }
+        let pairs: [PairSums; SPAN / 2] =
+            core::array::from_fn(|pair| pair_sums(&height[2 * pair..][..2], datum));
+        // Undoes the ridge's pull on a full window.
+        let per_metre = (1.0 + RIDGE / 105.0) / resolution;
+        for (block_row, half) in (0..BLOCKS).flat_map(|row| [(row, 0), (row, 1)]) {
+            let [below, level, above] = [0, 1, 2].map(|up| &pairs[block_row + up][half]);
+            // The pairs' middles are two cells apart, which shifts their moments in y.
+            let sum = |i: usize| below[i] + level[i] + above[i];
+            let shifted = |moment: usize, of: usize| sum(moment) + (above[of] - below[of]) * 2.0;
+            let (n, x, z, xx, xz, zz) = (sum(N), sum(X), sum(Z), sum(XX), sum(XZ), sum(ZZ));
+            let (y, xy, yz) = (shifted(Y, N), shifted(XY, X), shifted(YZ, Z));
+            let yy = n * 0.25 + (above[Y] - below[Y] + above[N] + below[N]) * 4.0;
+
+            let share = f32x4::ONE / n.fast_max(f32x4::ONE);
+            let about_mean = |product: f32x4, a: f32x4, b: f32x4| product - a * b * share;
+            let (xx, yy) = (about_mean(xx, x, x) + RIDGE, about_mean(yy, y, y) + RIDGE);
+            let (xy, xz, yz) = (about_mean(xy, x, y), about_mean(xz, x, z), about_mean(yz, y, z));
+            let scale = f32x4::ONE / (xx * yy - xy * xy);
+            let (along_x, along_y) = ((yy * xz - xy * yz) * scale, (xx * yz - xy * xz) * scale);
+            let squared = along_x * along_x + along_y * along_y;
+            let unexplained = about_mean(zz, z, z) - along_x * xz - along_y * yz - squared * RIDGE;
+            let store = |blocks: &mut Blocks, values: f32x4| {
+                blocks[block_row][4 * half..][..4].copy_from_slice(&values.to_array())
+            };
+            store(&mut planes.gradient[0], along_x * per_metre);
+            store(&mut planes.gradient[1], along_y * per_metre);
+            store(&mut planes.slope, squared.sqrt() * per_metre);
+            store(&mut planes.roughness, (unexplained * share).fast_max(f32x4::splat(1e-12)).sqrt());
+            store(&mut planes.seen, n * (1.0 / 36.0));
         }
-        square_roots(planes.slope.as_flattened_mut());
-        square_roots(planes.roughness.as_flattened_mut());
         planes
     }
 }
 
-fn row_sums(heights: &[f32; SPAN], datum: f32) -> RowSums {
-    // Even and odd cells apart, so that the blocks' windows are contiguous in each.
-    let (mut weights, mut values) = ([[0.0; SPAN / 2]; 2], [[0.0; SPAN / 2]; 2]);
-    for pair in 0..SPAN / 2 {
-        for parity in 0..2 {
-            let height = heights[2 * pair + parity];
-            weights[parity][pair] = if height.is_nan() { 0.0 } else { 1.0 };
-            values[parity][pair] = if height.is_nan() { 0.0 } else { height - datum };
-        }
+fn pair_sums(rows: &[[f32; SPAN]], datum: f32) -> PairSums {
+    // For each column: the count, and the sums of y, z, yz and z².
+    let mut columns = [[0.0; SPAN]; 5];
+    for x in 0..SPAN {
+        let [(low_seen, low), (high_seen, high)] = [rows[0][x], rows[1][x]]
+            .map(|height| if height.is_nan() { (0.0, 0.0) } else { (1.0, height - datum) });
+        let sums = [
+            low_seen + high_seen,
+            0.5 * (high_seen - low_seen),
+            low + high,
+            0.5 * (high - low),
+            low * low + high * high,
+        ];
+        (0..5).for_each(|i| columns[i][x] = sums[i]);
     }
-    let mut sums = [[0.0; BLOCKS]; 6];
-    for offset in 0..6 {
-        let x = offset as f32 - 2.5;
-        for i in 0..BLOCKS {
-            let (n, z) = (weights[offset % 2][i + offset / 2], values[offset % 2][i + offset / 2]);
-            for (sum, term) in sums.iter_mut().zip([n, n * x, n * (x * x), z, z * x, z * z]) {
-                sum[i] += term;
-            }
+    [0, 8].map(|first| {
+        // Four windows side by side, each two columns on from the last.
+        let at = |sum: usize, offset: usize| {
+            f32x4::from_array([0, 2, 4, 6].map(|step| columns[sum][first + offset + step]))
+        };
+        let mut sums = [f32x4::ZERO; 9];
+        for offset in 0..6 {
+            let (x, [n, y, z, yz, zz]) = (offset as f32 - 2.5, [0, 1, 2, 3, 4].map(|sum| at(sum, offset)));
+            let terms = [n, n * x, y, z, n * (x * x), y * x, z * x, yz, zz];
+            (0..9).for_each(|i| sums[i] += terms[i]);
         }
-    }
-    sums
+        sums
+    })
 }
 
 #[cfg(test)]

@@ -70,7 +70,7 @@ impl<'a> Memory<'a> {
             if members(first, local.side).all(|member| travel.cost(survey, member).is_infinite()) {
                 self.cells[cell] |= FULL;
             } else if self.cells[cell] & FULL != 0
-                && members(first, local.side).any(|member| survey.risk.is(|marks| &marks.observed, member))
+                && members(first, local.side).any(|member| survey.map.is_observed(member))
             {
                 self.cells[cell] &= !FULL;
             }

@@ -5,7 +5,7 @@
 use crate::config::Robot;
 use crate::gait::Flight;
 use crate::geometry::Vec2;
-use crate::map::{MapFrame, TILE, set_bits};
+use crate::map::{Map, MapFrame, TILE, set_bits};
 use crate::risk::{RiskMap, greater, lesser, square_roots};
 use crate::storage::Arena;
 
@@ -27,6 +27,7 @@ const STALE: f32 = -1.0;
 /// What costs are worked out from.
 #[derive(Clone, Copy)]
 pub(crate) struct Survey<'s> {
+    pub map: &'s Map<'s>,
     pub risk: &'s RiskMap<'s>,
     pub flights: &'s [Flight],
     /// Places where the robot got into trouble.
@@ -72,6 +73,11 @@ impl<'a> Travel<'a> {
     pub fn forget(&mut self) {
         self.costs.fill(STALE);
         self.fresh.fill(0);
+    }
+
+    /// Whether a search has entered the tile since it was last assessed.
+    pub fn is_using(&self, tile: usize) -> bool {
+        self.fresh[tile] & COSTS != 0
     }
 
     /// Forgets what the risk map's news outdates, and clears the news.
