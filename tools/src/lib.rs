@@ -9,3 +9,4 @@ pub mod sim;
 pub mod slip;
 pub mod study;
 pub mod timings;
+pub mod waypoints;

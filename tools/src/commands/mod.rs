@@ -5,14 +5,20 @@
 
 mod bench;
 mod completions;
+mod config;
+mod connection;
 mod decode;
 mod demo;
+mod export_slip;
+mod order;
 mod progress;
 mod replay;
 mod segment;
+mod status;
 mod study;
 mod train_slip;
 mod values;
+mod verify;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -22,6 +28,14 @@ pub enum Command {
     Bench(bench::Args),
     Study(study::Args),
     Decode(decode::Args),
+    Config(config::Args),
+    Status(status::Args),
+    Goal(order::GoalArgs),
+    Waypoints(order::WaypointsArgs),
+    Stop(order::StopArgs),
+    Alpha(order::AlphaArgs),
+    Verify(verify::Args),
+    ExportSlip(export_slip::Args),
     TrainSlip(train_slip::Args),
     Completions(completions::Args),
 }
@@ -35,6 +49,14 @@ impl Command {
             Self::Bench(args) => bench::run(args),
             Self::Study(args) => study::run(args),
             Self::Decode(args) => decode::run(args),
+            Self::Config(args) => config::run(args),
+            Self::Status(args) => status::run(args),
+            Self::Goal(args) => order::goal(args),
+            Self::Waypoints(args) => order::waypoints(args),
+            Self::Stop(args) => order::stop(args),
+            Self::Alpha(args) => order::alpha(args),
+            Self::Verify(args) => verify::run(args),
+            Self::ExportSlip(args) => export_slip::run(args),
             Self::TrainSlip(args) => train_slip::run(args),
             Self::Completions(args) => completions::run(args),
         }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeBounds;
 
-fn number(text: &str, range: impl RangeBounds<f64>, expected: &str) -> Result<f64, String> {
+pub fn number(text: &str, range: impl RangeBounds<f64>, expected: &str) -> Result<f64, String> {
     text.trim()
         .parse()
         .ok()

@@ -3,7 +3,7 @@
 mod boost;
 mod score;
 mod table;
-mod text;
+pub(crate) mod text;
 
 use anyhow::{Result, ensure};
 use firmware_host::slip_model::SlipModelFile;
