@@ -137,7 +137,13 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
 fn locate(text: &str, error: &toml::de::Error) -> ConfigError {
     let line = error.span().map(|span| text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
     let source = line.and_then(|line| text.lines().nth(line)).unwrap_or_default().trim();
-    let source: String = source.chars().filter(|c| !c.is_control()).take(60).collect();
+    // A no-break space, pasted from a web page, would look like the space that it is not.
+    let show = |c: char| match c {
+        ' ' | '	' => ' '.into(),
+        _ if c.is_whitespace() || c.is_control() => format!("<U+{:04X}>", u32::from(c)),
+        _ => c.into(),
+    };
+    let source: String = source.chars().take(60).map(show).collect();
     let cause = match error.message().trim() {
         "invalid type: map, expected a sequence" => {
             "this table may repeat, so it needs double brackets".into()

@@ -62,6 +62,7 @@ fn a_refusal_names_the_key_and_what_would_do() {
         ("width = nan", &["robot.width", "0.1 to 2"]),
         ("max_sped = 1", &["line 3", "max_sped", "max_speed"]),
         ("width = 'wide'", &["line 3", "width", "a number"]),
+        ("width =\u{A0}0.6", &["line 3", "<U+00A0>"]),
         ("width = 0,6", &["line 3", "width"]),
         ("[risk]\nalpha = 1", &["risk.alpha", "0 to below 1"]),
         ("[map]\ntiles = -1", &["map.tiles", "-1", "4 to 64"]),
