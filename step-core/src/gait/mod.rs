@@ -127,7 +127,7 @@ impl Gaits<'_> {
             roof.by_ref().filter(is_open).nth(ROOF_CELLS - 1).is_some()
         };
         let mut along = route.first_metres(ahead + 0.5 * robot.length).step_by(3);
-        is_roofed(pose.position, robot.turning_radius() + 0.1)
+        is_roofed(pose.position, robot.turning_radius() + 0.3)
             || along.any(|point| is_roofed(point, 0.5 * robot.width + 0.15))
     }
 }

@@ -71,7 +71,7 @@ impl Map<'_> {
         {
             return 0;
         }
-        let loss = evidence_against(solid, spot, eye, sweep);
+        let loss = evidence_against(solid, is_body, spot, eye, sweep);
         if loss > 0 && layer.weaken(&self.frame, spot, loss) {
             // A person's head leaves with them. A real ceiling is soon seen again.
             self.overhead.weaken(&self.frame, spot, u8::MAX);
@@ -81,7 +81,7 @@ impl Map<'_> {
     }
 }
 
-fn evidence_against(solid: &Solid, spot: &Spot, eye: &Eye, sweep: &Sweep<'_>) -> u8 {
+fn evidence_against(solid: &Solid, is_body: bool, spot: &Spot, eye: &Eye, sweep: &Sweep<'_>) -> u8 {
     let [low, high] = solid.extent.corners(spot.column, spot.row);
     let to = [0, 1].map(|axis| (0.5 * (low[axis] + high[axis]) - eye.cell[axis]) / eye.per_metre);
     let reach = libm::sqrtf(to[0] * to[0] + to[1] * to[1]).max(0.05);
@@ -98,7 +98,10 @@ fn evidence_against(solid: &Solid, spot: &Spot, eye: &Eye, sweep: &Sweep<'_>) ->
     // keeps thin poles, and walls seen along their length.
     let core = (0.5 * half_width / reach).max(0.5 * MAX_SPACING);
     let rim = (half_width / reach + (0.02 / reach).max(MAX_SPACING)).min(0.3);
-    let elevations = (solid.low - eye.height - 0.015) / reach..(solid.top - eye.height + 0.01) / reach;
+    // A ray that skims the underside of a beam or a roof has not passed through it. But what a
+    // single ring has seen can only be disproved at that ring's height.
+    let lowest = solid.low + if is_body && solid.top - solid.low < 0.08 { -0.015 } else { 0.025 };
+    let elevations = (lowest - eye.height) / reach..(solid.top - eye.height + 0.01) / reach;
 
     let [first, last] = [-rim, rim].map(|aside| sector_of(way[0] - aside * way[1], way[1] + aside * way[0]));
     let mut loss = 0;

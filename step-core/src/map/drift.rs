@@ -1,50 +1,73 @@
 //! Follows the odometry's drift in height, so that old and new ground meet without a step.
 //!
-//! The median difference between a sweep's ground and the map's moves the datum. Small differences
-//! are left alone: they are noise or bias, and chasing them would make unseen ground sink.
+//! The typical difference between a sweep's ground and the map's moves the datum. Cells that were
+//! last seen a while ago show it best, since those in constant view drift along. While the robot
+//! moves, small differences are left alone: a ring meets each cell at its far side first, and
+//! chasing that bias would make unseen ground sink.
 
 use super::Map;
 use crate::perception::{Label, Sweep};
 
 const BIN: f32 = 0.005;
 const BINS: usize = 160;
-/// Differences up to this many metres are not drift.
+/// Differences up to this many metres are not drift: from cells in view, and from older ones.
 const DEAD_BAND: f32 = 0.008;
+const OLD_DEAD_BAND: f32 = 0.003;
+/// A cell is old after this many seconds.
+const OLD: f32 = 0.4;
 /// Farther points say more about the attitude than about the height.
 const REACH: f32 = 7.0;
-const MIN_POINTS: u32 = 40;
+const MIN_POINTS: u32 = 25;
+
+/// A histogram of differences in height, with the sum in each bin.
+struct Differences([(u32, f32); BINS]);
+
+impl Differences {
+    fn add(&mut self, difference: f32) {
+        let (count, sum) = &mut self.0[((difference / BIN + 0.5 * BINS as f32) as usize).min(BINS - 1)];
+        (*count, *sum) = (*count + 1, *sum + difference);
+    }
+
+    /// Their mean without the outliers, and their interquartile range.
+    fn summary(&self) -> Option<(f32, f32)> {
+        let total = Some(self.0.iter().map(|bin| bin.0).sum::<u32>()).filter(|&total| total >= MIN_POINTS)?;
+        let quartile = |nth: u32| {
+            let mut below = 0;
+            self.0.iter().position(|bin| {
+                below += bin.0;
+                4 * below >= nth * total
+            })
+        };
+        let (low, high) = (quartile(1)?, quartile(3)?);
+        let fence = high - low + 2;
+        let inliers = &self.0[low.saturating_sub(fence)..(high + fence + 1).min(BINS)];
+        let (count, sum) = inliers.iter().fold((0, 0.0), |all, bin| (all.0 + bin.0, all.1 + bin.1));
+        Some((sum / count as f32, (high - low) as f32 * BIN))
+    }
+}
 
 impl Map<'_> {
     pub(super) fn follow_drift(&mut self, sweep: &Sweep<'_>) {
         let eye = self.eye(sweep);
-        let (mut histogram, mut count) = ([0u32; BINS], 0);
+        let mut by_age = [Differences([(0, 0.0); BINS]), Differences([(0, 0.0); BINS])];
         for sample in
-            sweep.samples().iter().step_by(5).filter(|s| s.label == Label::GROUND && s.reach < REACH)
+            sweep.samples().iter().step_by(3).filter(|s| s.label == Label::GROUND && s.reach < REACH)
         {
             let cell = eye.spot(sample.at[0], sample.at[1]).map(|spot| &self.ground[spot.index]);
             if let Some(ground) = cell.filter(|ground| ground.is_seen()) {
-                let bin = (eye.height + sample.at[2] - ground.height) / BIN + 0.5 * BINS as f32;
-                histogram[(bin as usize).min(BINS - 1)] += 1;
-                count += 1;
+                by_age[usize::from(ground.age(self.now_ms) > OLD)]
+                    .add(eye.height + sample.at[2] - ground.height);
             }
         }
-        if count < MIN_POINTS {
-            return;
-        }
-        let quantile = |share: f32| {
-            let mut below = 0;
-            let bin = histogram.iter().position(|n| {
-                below += n;
-                below as f32 >= share * count as f32
-            });
-            (bin.unwrap_or(BINS / 2) as f32 + 0.5 - 0.5 * BINS as f32) * BIN
+        let (difference, spread, dead_band) = match by_age.map(|differences| differences.summary()) {
+            [Some((difference, spread)), _] if sweep.is_still => (difference, spread, 0.0),
+            // On slopes and rubble the differences scatter, and prove less.
+            [_, Some((difference, spread))] => (difference, spread, OLD_DEAD_BAND.max(0.5 * spread)),
+            [Some((difference, spread)), None] => (difference, spread, DEAD_BAND.max(0.5 * spread)),
+            [None, None] => return,
         };
-        let (median, spread) = (quantile(0.5), quantile(0.75) - quantile(0.25));
-        // On slopes and rubble the differences scatter, and prove less.
-        let excess = median.abs() - DEAD_BAND.max(0.5 * spread);
-        if excess > 0.0 {
-            let is_jump = median.abs() > 4.0 * DEAD_BAND.max(spread);
-            self.datum += f64::from(if is_jump { median } else { excess.copysign(median) });
-        }
+        let is_jump = difference.abs() > 4.0 * DEAD_BAND.max(spread);
+        let excess = (difference.abs() - dead_band).max(0.0).copysign(difference);
+        self.datum += f64::from(if is_jump { difference } else { excess });
     }
 }

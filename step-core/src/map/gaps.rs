@@ -8,6 +8,13 @@ use crate::perception::{Sample, Shadow, Sweep};
 
 /// How steeply the ground may fall away from its line unseen, as rolling ground does.
 const SAG: f32 = 0.07;
+/// The same if the ray passed more than `SKIM` metres above the last seen ground.
+const BLIND_SAG: f32 = 0.13;
+const SKIM: f32 = 0.15;
+/// The gradient at a brink is taken over this many metres. One steeper than `CREST` is the rounded
+/// lip of a drop, and is not carried on.
+const SLOPE_BASE: f32 = 0.25;
+const CREST: f32 = 0.1;
 /// A shadow is traced this far past its brink. What lies farther is behind the drop anyway.
 const TRACE_LENGTH: f32 = 6.0;
 
@@ -54,33 +61,55 @@ impl Map<'_> {
         is_new
     }
 
-    /// Traces each shadow's ray over the map, and marks the unseen cells that it passed under.
     pub(super) fn examine_shadows(&mut self, sweep: &Sweep<'_>) {
-        let (eye, stride) = (self.eye(sweep), 0.7 * self.frame.resolution as f32);
-        for &Shadow { way, mut brink, brink_cap, brink_slope, landing, landing_slope } in &sweep.shadows {
-            let first = brink[0];
-            for step in 1..((landing[0] - first).min(TRACE_LENGTH) / stride) as usize {
-                let reach = first + step as f32 * stride;
-                let Some(spot) = eye.spot(way[0] * reach, way[1] * reach) else { break };
-                let (ground, height) = (&self.ground[spot.index], landing[1] * reach / landing[0]);
-                if self.blocks(&spot, eye.height + height) {
-                    break;
+        let eye = self.eye(sweep);
+        sweep.shadows.iter().for_each(|shadow| self.trace(&eye, shadow));
+    }
+
+    /// Follows a shadow's ray over the map, and marks the unseen cells that it passed under.
+    fn trace(&mut self, eye: &Eye, shadow: &Shadow) {
+        let &Shadow { way, mut brink, brink_cap, mut brink_slope, landing, .. } = shadow;
+        let (first, stride) = ((brink[0] - 2.0 * SLOPE_BASE).max(0.0), 0.7 / eye.per_metre);
+        // Two earlier places on seen ground; the older gives the gradient at the brink.
+        let mut earlier = [None::<[f32; 2]>; 2];
+        for step in 1..((landing[0] - first).min(TRACE_LENGTH) / stride) as usize {
+            let reach = first + step as f32 * stride;
+            let Some(spot) = eye.spot(way[0] * reach, way[1] * reach) else { return };
+            let (ground, height) = (&self.ground[spot.index], landing[1] * reach / landing[0]);
+            if self.blocks(&spot, eye.height + height) {
+                return;
+            }
+            if ground.is_seen() {
+                let here = [reach, ground.height - eye.height];
+                if earlier[1].is_none_or(|newer| reach > newer[0] + SLOPE_BASE) {
+                    earlier = [earlier[1], Some(here)];
                 }
-                if ground.is_seen() {
-                    brink = [reach, (ground.height - eye.height).min(brink_cap)];
-                    continue;
+                if let Some(older) = earlier[0] {
+                    brink_slope = ((here[1] - older[1]) / (reach - older[0]))
+                        .clamp(shadow.brink_slope.min(-CREST), 0.0);
                 }
-                let expected = |reach: f32| brink[1] + brink_slope * (reach - brink[0]);
-                let run = landing[0] - brink[0];
-                let is_under = height < expected(reach) + 0.02;
-                let is_deep = expected(landing[0]) - landing[1] > self.max_step + SAG * run;
-                // Ground that slopes back up to the brink is a ramp, seen at a grazing angle.
-                let is_ramp = landing[1] - landing_slope * run > brink[1] - self.max_step;
-                if is_under && is_deep && !is_ramp && self.look_at(&spot, way.map(|v| -v * reach), reach) {
-                    let gap = &mut self.gaps[spot.index];
-                    gap.dives = gap.dives.saturating_add(1);
-                }
+                brink = [reach, here[1].min(brink_cap)];
+            } else if reach > shadow.brink[0]
+                && height < brink[1] + brink_slope * (reach - brink[0]) + 0.02
+                && self.is_drop(shadow, brink, brink_slope)
+                && self.look_at(&spot, way.map(|v| -v * reach), reach)
+            {
+                let gap = &mut self.gaps[spot.index];
+                gap.dives = gap.dives.saturating_add(1);
             }
         }
+    }
+
+    /// Whether the ground falls too sharply from the last seen place to where the ray landed.
+    ///
+    /// A ray skims a crest at the crest's own gradient, but meets the ground before a drop at an
+    /// angle. One that passed high above the brink says only how steep the fall is on average.
+    fn is_drop(&self, shadow: &Shadow, brink: [f32; 2], brink_slope: f32) -> bool {
+        let [reach, height] = shadow.landing;
+        let (run, fall) = (reach - brink[0], brink[1] - height - self.max_step);
+        let skimmed = height * brink[0] / reach < brink[1] + SKIM;
+        // Ground that slopes back up to the brink is a ramp, seen at a grazing angle.
+        let is_ramp = fall < -shadow.landing_slope * run;
+        !is_ramp && fall > run * (if skimmed { SAG } else { BLIND_SAG } - brink_slope)
     }
 }

@@ -18,6 +18,9 @@ const SLICE_US: i32 = 4096;
 /// Rays this much newer than the newest pose wait for the next one.
 const WAIT_US: core::ops::Range<i32> = 5_000..1_000_000;
 
+/// Below this pace, in metres a second, the robot stands still.
+const STILL: f64 = 0.03;
+
 /// A ray as it waits, in the sensor's frame.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -154,6 +157,7 @@ impl<'a> Intake<'a> {
             kept += 1;
         }
         sweep.stamp_ns = stamp_of(latest_us);
+        sweep.is_still = poses.newest()?.twist().pace(1.0) < STILL;
         sweep.fill(rays[..kept].iter().map(|ray| (ray.sector, Sample::new(ray.at, ray.intensity, ray.kind))));
         (kept > 0).then_some(())
     }

@@ -80,6 +80,8 @@ pub(crate) struct Sweep<'a> {
     pub eye: Vector3<f64>,
     /// The time of the latest ray.
     pub stamp_ns: u64,
+    /// Whether the robot stood still meanwhile.
+    pub is_still: bool,
     /// The plane that the robot stands on: its height relative to the eye, and its gradient.
     pub(super) floor: (f32, [f32; 2]),
     /// Range noise: its constant part, and its growth with the range squared.
@@ -96,6 +98,7 @@ impl<'a> Sweep<'a> {
             bounds: [0; SECTORS + 2],
             eye: Vector3::zeros(),
             stamp_ns: 0,
+            is_still: false,
             floor: (0.0, [0.0; 2]),
             noise: [0.0; 2],
             depths: [(0.0, false); SECTORS],

@@ -142,6 +142,17 @@ impl Field {
     }
 }
 
+/// A value for each block, by its column and row, given to each of its cells.
+#[inline(always)]
+fn spread(value: impl Fn(usize, usize) -> f32) -> Grid<f32> {
+    let mut grid = [[0.0; TILE]; TILE];
+    for (row, pair) in grid.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+        let blocks: [f32; TILE / 2] = core::array::from_fn(|column| value(column, row));
+        *pair = [core::array::from_fn(|column| blocks[column / 2]); 2];
+    }
+    grid
+}
+
 /// The risk of a `measure` against the robot's `limit`, where the measure has standard deviation
 /// `error`. The mean is ½ load², which is lethal at a load of 1, and the deviation is its first-order
 /// change. The limit widens by the error, which grows with range: far noise is not an obstacle.
