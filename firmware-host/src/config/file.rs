@@ -139,9 +139,9 @@ fn locate(text: &str, error: &toml::de::Error) -> ConfigError {
     let source = line.and_then(|line| text.lines().nth(line)).unwrap_or_default().trim();
     // A no-break space, pasted from a web page, would look like the space that it is not.
     let show = |c: char| match c {
-        ' ' | '	' => ' '.into(),
+        ' ' | '\t' => String::from(' '),
         _ if c.is_whitespace() || c.is_control() => format!("<U+{:04X}>", u32::from(c)),
-        _ => c.into(),
+        _ => String::from(c),
     };
     let source: String = source.chars().take(60).map(show).collect();
     let cause = match error.message().trim() {
