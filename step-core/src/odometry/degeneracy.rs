@@ -22,6 +22,12 @@ const MIN_SUPPORT: f32 = 40.0;
 const MIN_INLIERS: f32 = 150.0;
 const MIN_AGREEMENT: f32 = 0.6;
 
+/// Whether a motion is up and down. Between near walls, a level sensor sees no floor and so misses
+/// that; but a ground robot needs no prior to know that it stays on the ground.
+pub(super) fn is_vertical(measure: &Screw) -> bool {
+    measure.z.abs() > 0.95
+}
+
 /// What a scan's matches were like.
 #[derive(Clone, Default)]
 pub(super) struct Survey {

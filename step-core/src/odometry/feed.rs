@@ -15,6 +15,8 @@ const CAPACITY: usize = 40_960;
 const SPACING_ANGLE: f32 = 0.017;
 const SPACING: [f32; 2] = [0.07, 0.16];
 const LINES: usize = 64;
+/// Rays are neighbours within about 4 degrees.
+const NEIGHBOUR_COSINE: f32 = 0.9975;
 /// A sensor that is this many seconds behind the others is not waited for.
 const PATIENCE: f64 = 0.11;
 /// Bounds on one turn of a sensor, in nanoseconds.
@@ -26,6 +28,8 @@ const LONGEST_TURN_NS: u64 = 205_000_000;
 pub(super) struct Mark {
     /// In the body frame.
     pub at: [f32; 3],
+    /// From there to the nearer echo on the scan lines above and below; zero if they have none.
+    pub across: [f32; 3],
     /// From the sensor.
     pub range: f32,
     /// A bit for its scan line; all of them for a point of none.
@@ -87,6 +91,8 @@ impl Scan<'_> {
 struct Line {
     /// The direction of the last point kept.
     kept: Vector3<f32>,
+    /// The last echo.
+    latest: Vector3<f32>,
     /// The last two ranges, since dual returns alternate between two surfaces.
     ranges: [f32; 2],
 }
@@ -134,10 +140,11 @@ impl<'a> Feed<'a> {
         for point in points.iter().filter(|point| point.has_echo) {
             let Some((at, range)) = source.pick(point, self.thinning) else { continue };
             let Some(slot) = self.marks.get_mut(self.count) else { return };
+            let across = source.across(point, range).into();
             let line = (u32::from(point.ring) + 16 * sensor as u32) % u32::BITS;
             let lines = if point.ring == Point::NO_RING { u32::MAX } else { 1 << line };
             let time_us = ((stamp_ns / 1000) as u32).wrapping_add(point.offset_ns / 1000);
-            *slot = Mark { at: at.into(), range, lines, time_us };
+            *slot = Mark { at: at.into(), across, range, lines, time_us };
             self.count += 1;
         }
     }
@@ -207,13 +214,25 @@ impl Source {
         *latest_ns = stamp_ns.max(*latest_ns);
     }
 
+    /// The way from an echo to its nearer neighbour on another scan line, in the body frame.
+    fn across(&self, point: &Point, range: f32) -> Vector3<f32> {
+        let at = Vector3::from(point.position);
+        let neighbours = [LINES - 1, 1].map(|step| &self.lines[(usize::from(point.ring) + step) % LINES]);
+        let beside = neighbours
+            .into_iter()
+            .filter(|line| line.latest.dot(&at) > NEIGHBOUR_COSINE * line.ranges[0] * range);
+        let ways = beside.map(|line| line.latest - at);
+        let nearer = ways.reduce(|a, b| if a.dot(&a) < b.dot(&b) { a } else { b });
+        self.mounting.rotation * nearer.unwrap_or_default()
+    }
+
     /// The echo in the body frame, with its range, if it is one to keep.
     fn pick(&mut self, point: &Point, thinning: f32) -> Option<(Vector3<f32>, f32)> {
         let at = Vector3::from(point.position);
         let range = libm::sqrtf(at.dot(&at));
         let line = &mut self.lines[usize::from(point.ring) % LINES];
         let earlier = line.ranges;
-        line.ranges = [range, earlier[0]];
+        (line.latest, line.ranges) = (at, [range, earlier[0]]);
         // By direction, since to pick by distance would pick the noisiest ranges.
         let spacing = thinning * (SPACING_ANGLE * range).clamp(SPACING[0], SPACING[1]);
         let is_apart = (at - line.kept * range).norm_squared() > spacing * spacing;

@@ -16,6 +16,10 @@ const BASE_VARIANCE: f32 = 1e-4;
 /// Points on one plane share its error, so each counts for less than its own variance suggests.
 const INDEPENDENCE: f32 = 0.3;
 
+/// A neighbour lies on a plane if it is within this many metres, plus this share of its distance.
+const ACROSS_NOISE: f32 = 0.05;
+const ACROSS_SLOPE: f32 = 0.2;
+
 /// The quadratic cost `x·(information x) / 2 + gradient·x` of nudging both ends of a motion.
 #[derive(Default)]
 pub(super) struct Evidence {
@@ -70,6 +74,12 @@ impl Matcher<'_> {
                 continue;
             };
             let normal = Vector3::from(contact.plane.normal);
+            // Two scan lines on different surfaces make a plane too, which travels with the sensor.
+            // The point's neighbour across the lines lies only on a true one.
+            let across = motion.direction(mark.across);
+            if normal.dot(&across).abs() > ACROSS_NOISE + ACROSS_SLOPE * across.norm() {
+                continue;
+            }
             let lever = arm.cross(&normal);
             let row = Vector6::new(normal.x, normal.y, normal.z, lever.x, lever.y, lever.z);
 

@@ -11,6 +11,7 @@
 //! which each point has its own. Points enter the map as they leave the window.
 
 mod acquire;
+mod correction;
 mod degeneracy;
 mod feed;
 mod level;
@@ -19,34 +20,31 @@ mod motion;
 mod patch;
 mod prior;
 mod surfaces;
+mod tracking;
 mod window;
 
 use heapless::Deque;
-use nalgebra::{Matrix6, Vector3};
+use nalgebra::Vector3;
 
 use crate::config::{Config, ConfigError};
 use crate::geometry::seconds;
 use crate::input::{Input, InputError, Odometry, Point, PoseDeviation, require};
 use crate::storage::Arena;
 use acquire::Search;
-use degeneracy::{Geometry, Survey};
+use correction::correct;
+use degeneracy::{Geometry, is_vertical};
 use feed::{Feed, Span};
 use level::Level;
-use matching::{Effort, Matcher};
+use matching::Matcher;
 use motion::{Motion, Pose, Screw, coasted, nudged, parts};
 use prior::Prior;
 use surfaces::Surfaces;
-use window::{POSES, Update, Window};
+pub use tracking::Tracking;
+use window::{POSES, Window};
 
 /// From one pose to the next.
 const STEP_NS: u64 = 25_000_000;
 const STEP: f64 = STEP_NS as f64 * 1e-9;
-/// The iterations of one step.
-const EFFORTS: [Effort; 3] = [
-    Effort { budget: 300, doubt: 0.15 },
-    Effort { budget: 300, doubt: 0.05 },
-    Effort { budget: 1200, doubt: 0.01 },
-];
 /// The pose of the window that is given out: the newest with points on both sides.
 const REPORTED: usize = POSES - 2;
 /// A longer gap in the points, in seconds, or a clock that is set back further, loses the track.
@@ -56,26 +54,6 @@ const MAX_SETBACK: f64 = 0.5;
 const MAX_DOUBTFUL_STEPS: u32 = 12;
 /// Searches of the old map before a new one is begun.
 const MAX_SEARCHES: u32 = 10;
-/// Standard deviations of the prior's speed, in metres a second: where the LiDAR sees for itself,
-/// which a slipping wheel must not overrule, and where it does not.
-const PRIOR_DEVIATION: [f64; 2] = [1.0, 0.05];
-
-/// How an [`Odometer`] is doing. It gives poses only in the first two states.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Tracking {
-    /// The points fix all six degrees of freedom.
-    Good,
-    /// They leave a motion open, and the base's odometry supplies it.
-    OnPrior,
-    /// They leave a motion open, as in a plain corridor, and there is no prior.
-    Degenerate,
-    /// They are too few, or disagree with the map.
-    Unmatched,
-    /// It waits for two whole turns of the sensors.
-    Starting,
-}
-
 /// What the odometer does with the next points.
 #[expect(clippy::large_enum_variant, reason = "the core has no heap to box a window on")]
 enum Phase {
@@ -129,7 +107,7 @@ pub struct Odometer<'a> {
 }
 
 impl<'a> Odometer<'a> {
-    /// Words of storage that it needs, whatever the sensors: 4.2 MB.
+    /// Words of storage that it needs, whatever the sensors: 5.2 MB.
     pub const WORDS: usize = Feed::WORDS + Surfaces::WORDS;
 
     /// An odometer for the robot and sensors of `config`. `storage` needs [`WORDS`](Self::WORDS) words.
@@ -288,7 +266,10 @@ impl<'a> Odometer<'a> {
 
     /// Judges the recent matches, and tells whether they give a pose to trust.
     fn assess(&mut self, stamp_ns: u64) -> bool {
-        self.tracking = match (self.geometry.blind().next(), self.prior.velocity(stamp_ns)) {
+        self.tracking = match (
+            self.geometry.blind().find(|measure| !is_vertical(measure)),
+            self.prior.velocity(stamp_ns),
+        ) {
             _ if !self.geometry.is_matched() => Tracking::Unmatched,
             (None, _) => Tracking::Good,
             (Some(_), Some(_)) => Tracking::OnPrior,
@@ -316,24 +297,4 @@ impl<'a> Odometer<'a> {
             self.outbox.extend([deviation, odometry]);
         }
     }
-}
-
-/// Fits the window's newest step to its points, and to the prior's velocity if there is one.
-fn correct(window: &mut Window, matcher: &Matcher<'_>, prior: Option<Screw>) -> Survey {
-    let [loose, firm] = PRIOR_DEVIATION.map(|deviation| 1.0 / (deviation * deviation * STEP * STEP));
-    let blind = matcher.geometry.blind().map(|measure| measure * measure.transpose() * firm);
-    let trust = blind.fold(Matrix6::identity() * loose, |sum, term| sum + term);
-
-    let (mut update, mut survey) = (Update::default(), Survey::default());
-    for (iteration, effort) in EFFORTS.into_iter().enumerate() {
-        let ends = window.ends(&update);
-        let mut evidence =
-            matcher.compare(&ends, effort, (iteration + 1 == EFFORTS.len()).then_some(&mut survey));
-        if let Some(velocity) = &prior {
-            evidence.add_relative(&trust, &window.excess(&ends, velocity));
-        }
-        window.refine(&mut update, &evidence);
-    }
-    window.apply(&update);
-    survey
 }

@@ -60,6 +60,11 @@ impl Motion {
         Self { origin: from.translation.vector, attitude, shift: shift.cast(), turn: turn.cast() }
     }
 
+    /// A direction of the body frame, roughly along the map's axes.
+    pub fn direction(&self, way: [f32; 3]) -> Vector3<f32> {
+        self.attitude * Vector3::from(way)
+    }
+
     /// A point of the body frame, `share` of the way through the motion: its place in the map, and
     /// its arm from the body's origin along the map's axes.
     pub fn place(&self, point: [f32; 3], share: f32) -> (Vector3<f64>, Vector3<f32>) {
