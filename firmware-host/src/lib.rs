@@ -5,6 +5,7 @@
 //! | [`config`] | The TOML file |
 //! | [`Host`] | The threads, on the system clock or in lockstep |
 //! | [`Event`], [`Feeder`] | Everything that reaches the stack, in one order, and the way it gets there |
+//! | [`Localiser`] | LiDAR odometry, beside the stack |
 //! | [`recording`] | Those events in an MCAP file, and back |
 //! | [`base`] | The drivers that obey commands |
 //! | [`net`] | Sockets, the access key, and a client for operators |
@@ -13,6 +14,7 @@ pub mod base;
 pub mod config;
 mod error;
 mod event;
+mod localiser;
 pub mod net;
 pub mod recording;
 mod run;
@@ -21,4 +23,5 @@ pub mod slip_model;
 pub use config::Config;
 pub use error::HostError;
 pub use event::{Event, Feeder};
+pub use localiser::Localiser;
 pub use run::{Host, Running};

@@ -260,10 +260,6 @@ fn check_host(config: &Config) -> Result<(), ConfigError> {
     let on_link = config.base.kind == BaseKind::Link;
     let conflicts = [
         (
-            config.pose == PoseOrigin::Lidar,
-            "pose.source is \"lidar\", but this version has no LiDAR odometry: use \"link\" or \"base\"",
-        ),
-        (
             config.pose == PoseOrigin::Base && on_link,
             "pose.source is \"base\", but a base of kind \"link\" sends its poses as pose.source = \"link\"",
         ),

@@ -52,7 +52,7 @@ kind = "link"            # link | husky | spot
 address = "127.0.0.1:7401" # for link: where commands go
 
 [pose]
-source = "link"          # link | base
+source = "link"          # link | base | lidar
 
 [clock]
 source = "system"        # system | link, which is lockstep with a simulator

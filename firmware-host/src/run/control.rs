@@ -11,6 +11,7 @@ use step_hal::link::{Hold, ToStack};
 
 use super::intake::{Intake, Polled};
 use super::lateness::Histogram;
+use super::localising::LocaliserPort;
 use super::monitor::PUBLISH_EVERY;
 use super::planning::PlannerPort;
 use super::timeline::{Timeline, monotonic_ns, sleep_until};
@@ -33,6 +34,8 @@ const PLANNER_SILENCE_NS: u64 = 1_000_000_000;
 pub(super) struct Control {
     controller: Controller,
     planner: PlannerPort,
+    /// With it, other sources' poses are only its prior.
+    localiser: Option<LocaliserPort>,
     timeline: Timeline,
     lateness: Histogram,
     control_hz: u32,
@@ -51,15 +54,21 @@ pub(super) struct Control {
 }
 
 impl Control {
-    pub fn new(config: &Config, planner: PlannerPort, wall_clock: WallClock) -> Result<Box<Self>, HostError> {
+    pub fn new(
+        config: &Config,
+        planner: PlannerPort,
+        localiser: Option<LocaliserPort>,
+        wall_clock: WallClock,
+    ) -> Result<Box<Self>, HostError> {
         Ok(Box::new(Self {
             controller: Controller::new(&config.core).map_err(|error| HostError::new("config", error))?,
             planner,
+            localiser,
             timeline: Timeline::new(wall_clock),
             lateness: Histogram::new(),
             control_hz: config.core.timing.control_hz,
             period_ns: config.core.timing.control_period_ns(),
-            takes_base_poses: config.pose == PoseOrigin::Base,
+            takes_base_poses: config.pose != PoseOrigin::Link,
             needs_recording: config.record.required,
             now_ns: 0,
             base_health: BaseHealth::Ready,
@@ -95,6 +104,7 @@ impl Control {
         self.take_packets(intake);
         self.take_messages(intake);
         self.take_reports(intake, base);
+        self.take_lidar_poses(intake);
         self.take_plan(intake);
 
         let (command, release) = self.controller.step(self.now_ns);
@@ -118,6 +128,7 @@ impl Control {
                 match intake.poll_lidar(sensor, |wall_ns| timeline.to_stack(wall_ns)) {
                     Polled::Empty => break,
                     Polled::Ready(event) if self.planner.has_room_for_packets() => {
+                        self.localiser.iter_mut().for_each(|localiser| localiser.send(event.clone()));
                         self.pass_on(event, intake)
                     }
                     // The decoder will count a packet that is dropped here as lost.
@@ -164,6 +175,15 @@ impl Control {
         self.tell_health(intake);
     }
 
+    /// They are on the stack's clock already.
+    fn take_lidar_poses(&mut self, intake: &mut Intake) {
+        self.localiser.iter().for_each(LocaliserPort::wake);
+        for _ in 0..BASE_BUDGET {
+            let Some(input) = self.localiser.as_mut().and_then(LocaliserPort::poll) else { break };
+            intake.admit(input).into_iter().for_each(|event| self.pass_on(event, intake));
+        }
+    }
+
     fn update_hold(&mut self, intake: &mut Intake) {
         let overflows = std::mem::replace(&mut self.overflowed, intake.link.overflowed()) != self.overflowed;
         let unrecorded = self.needs_recording && intake.is_losing_records();
@@ -203,7 +223,9 @@ impl Control {
 
     fn take(&mut self, mut input: Input, intake: &mut Intake) {
         self.timeline.restamp(&mut input);
-        if let Some(event) = intake.admit(input) {
+        if let (Input::Odometry(_), Some(localiser)) = (&input, &mut self.localiser) {
+            intake.admit_prior(input).into_iter().for_each(|prior| localiser.send(prior));
+        } else if let Some(event) = intake.admit(input) {
             self.pass_on(event, intake);
         }
     }

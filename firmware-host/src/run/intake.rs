@@ -52,7 +52,7 @@ impl Intake {
             turned_away: [0; _],
             decoders: Default::default(),
             causes: Causes::default(),
-            takes_link_poses: config.pose == PoseOrigin::Link,
+            takes_link_poses: config.pose != PoseOrigin::Base,
             tap,
             snapshots,
         })
@@ -95,9 +95,7 @@ impl Intake {
                 self.link.outlet.send(Some(&FromStack::Status(self.status.clone())), peer);
             }
             Some(Ok(Some((ToStack::Odometry(_), _)))) if !self.takes_link_poses => {
-                self.refuse(Refusal::Unexpected(
-                    "Odometry came on the link, but pose.source is not \"link\"",
-                ));
+                self.refuse(Refusal::Unexpected("Odometry came on the link, but pose.source is \"base\""));
             }
             Some(Ok(Some((message, _)))) => return Polled::Ready(message),
             Some(Err(refusal)) => self.refuse(refusal),
@@ -108,6 +106,15 @@ impl Intake {
     pub fn refuse(&mut self, refusal: Refusal) {
         self.status.refused += 1;
         self.causes.link = Some(refusal);
+    }
+
+    /// Makes an event for the LiDAR odometer of another source's pose, unless it is out of range.
+    pub fn admit_prior(&mut self, input: Input) -> Option<Event> {
+        input
+            .validate()
+            .map_err(|error| self.refuse(Refusal::Value(error)))
+            .ok()
+            .map(|()| Event::Input(input))
     }
 
     /// Makes an event of an input, unless its numbers are out of range.

@@ -3,16 +3,17 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use step_core::Stack;
+use step_core::{Input, Stack};
 use step_hal::link::ToStack;
 
 use super::intake::{Intake, Polled};
+use super::localising::Announcer;
 use super::monitor::PUBLISH_EVERY;
 use super::{Outcome, PlanObserver};
 use crate::base::Driver;
-use crate::config::Storage;
+use crate::config::{PoseOrigin, Storage};
 use crate::net::Refusal;
-use crate::{Config, Event, Feeder, HostError};
+use crate::{Config, Event, Feeder, HostError, Localiser};
 
 /// A `Tick` further ahead than this runs only its last step: a wrong one must not hang the host.
 const MAX_TICK_NS: u64 = 60_000_000_000;
@@ -24,6 +25,9 @@ const MAX_DATAGRAMS: usize = 8192;
 struct Lockstep<'a> {
     stack: Stack<'a>,
     feeder: Feeder,
+    /// With it, poses from the link are only its prior.
+    localiser: Option<Localiser<'a>>,
+    announcer: Announcer,
     intake: &'a mut Intake,
     after_plan: PlanObserver,
     period_ns: u64,
@@ -42,8 +46,21 @@ pub(super) fn run(
     let mut storage = Storage::default();
     let stack = config.stack(&mut storage).map_err(|error| HostError::new("config", error))?;
     let period_ns = config.core.timing.control_period_ns();
-    let feeder = Feeder::default();
-    let mut host = Lockstep { stack, feeder, intake, after_plan, period_ns, now_ns: None, next_step_ns: 0 };
+    let (feeder, announcer, mut own_storage) = (Feeder::default(), Announcer::default(), Vec::new());
+    let localiser =
+        (config.pose == PoseOrigin::Lidar).then(|| Localiser::new(&config.core, &mut own_storage));
+    let localiser = localiser.transpose().map_err(|error| HostError::new("config", error))?;
+    let mut host = Lockstep {
+        stack,
+        feeder,
+        localiser,
+        announcer,
+        intake,
+        after_plan,
+        period_ns,
+        now_ns: None,
+        next_step_ns: 0,
+    };
     let mut published = Instant::now();
     while !stop.load(Relaxed) {
         match host.intake.poll_link() {
@@ -53,11 +70,7 @@ pub(super) fn run(
                 Ok(()) => base.command(&host.intake.status.command),
                 Err(cause) => host.intake.refuse(Refusal::Unexpected(cause)),
             },
-            Polled::Ready(message) => {
-                if let Some(event) = message.into_input().and_then(|input| host.intake.admit(input)) {
-                    host.feed(&event);
-                }
-            }
+            Polled::Ready(message) => message.into_input().into_iter().for_each(|input| host.take(input)),
         }
         if published.elapsed() >= PUBLISH_EVERY {
             host.intake.publish(true);
@@ -96,8 +109,29 @@ impl Lockstep<'_> {
             match self.intake.poll_lidar(sensor, |_| now_ns) {
                 Polled::Empty => break,
                 Polled::Handled => {}
-                Polled::Ready(event) => self.feed(&event),
+                Polled::Ready(event) => {
+                    self.feed(&event);
+                    self.localise(&event);
+                }
             }
+        }
+    }
+
+    fn take(&mut self, input: Input) {
+        if let (Input::Odometry(_), Some(localiser)) = (&input, &mut self.localiser) {
+            self.intake.admit_prior(input).iter().for_each(|prior| localiser.feed(prior));
+        } else if let Some(event) = self.intake.admit(input) {
+            self.feed(&event);
+        }
+    }
+
+    fn localise(&mut self, packet: &Event) {
+        let Some(localiser) = &mut self.localiser else { return };
+        localiser.feed(packet);
+        self.announcer.update(localiser.tracking());
+        while let Some(input) = self.localiser.as_mut().and_then(Localiser::poll) {
+            self.announcer.note(&input);
+            self.intake.admit(input).iter().for_each(|event| self.feed(event));
         }
     }
 

@@ -8,10 +8,12 @@
 //! ```
 //!
 //! Each arrow is a wait-free queue. In lockstep, one thread does the work of the first two.
+//! LiDAR odometry, if chosen, is one more thread that takes packets from control and returns poses.
 
 mod control;
 mod intake;
 mod lateness;
+mod localising;
 mod lockstep;
 mod monitor;
 mod planning;
@@ -28,7 +30,7 @@ use step_core::{Command, Planner, State};
 use step_hal::link::Status;
 
 use crate::base::{self, Driver};
-use crate::config::ClockSource;
+use crate::config::{ClockSource, PoseOrigin};
 use crate::recording::{self, Recorder};
 use crate::{Config, HostError};
 use intake::Intake;
@@ -112,7 +114,7 @@ impl Host {
 
         // Declared after `running`, so that a failure releases the thread before it is joined.
         let (go, may_go) = mpsc::channel();
-        let stop = Arc::clone(&running.stop);
+        let (stop, mut odometry) = (Arc::clone(&running.stop), None);
         if config.clock == ClockSource::Link {
             let config = config.clone();
             running.spawn_control(intake, base, may_go, move |intake, base| {
@@ -121,12 +123,16 @@ impl Host {
         } else {
             let (port, planner) = planning::spawn(&config, after_plan, Arc::clone(&stop))?;
             running.planner = Some(planner);
-            let mut control = control::Control::new(&config, port, wall_clock)?;
+            let localiser;
+            (localiser, odometry) =
+                (config.pose == PoseOrigin::Lidar).then(|| localising::spawn(&config)).transpose()?.unzip();
+            let mut control = control::Control::new(&config, port, localiser, wall_clock)?;
             running
                 .spawn_control(intake, base, may_go, move |intake, base| control.run(intake, base, &stop))?;
         }
         if let (Some(control), Some(planner)) = (&running.control, &running.planner) {
-            realtime::claim(&config.realtime, control, planner)?;
+            let workers: Vec<_> = odometry.iter().chain([planner]).collect();
+            realtime::claim(&config.realtime, control, &workers)?;
         }
         if let (Some(path), Some(outflow)) = (&config.record.path, outflow) {
             running.recorder = Some(Recorder::start(path, &config, outflow)?);

@@ -8,5 +8,6 @@ mod allocation;
 mod config;
 mod driving;
 mod lockstep;
+mod odometry;
 mod process;
 mod recording;
