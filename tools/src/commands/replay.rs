@@ -37,7 +37,7 @@ pub struct Args {
     /// The robot and its sensors, as step-host takes them
     #[arg(long, value_name = "FILE", conflicts_with = "height")]
     config: Option<PathBuf>,
-    /// The body's poses as `t x y z qx qy qz qw`, in the capture's time [default: it stands still]
+    /// The body's poses as `t x y z qx qy qz qw`, in the capture's time [default: LiDAR odometry]
     #[arg(long, value_name = "FILE")]
     poses: Option<PathBuf>,
     /// Where to plan to, in the frame of the poses

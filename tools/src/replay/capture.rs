@@ -1,17 +1,23 @@
-//! Plays a capture's packets, with poses from a file or at a standstill.
+//! Plays a capture's packets, with poses from a file or from LiDAR odometry.
+
+use std::collections::VecDeque;
 
 use anyhow::{Result, bail};
+use firmware_host::Localiser;
 use step_core::{Goal, Input, Reason};
 
-use super::poses::{Poses, at_rest};
+use super::odometry::{LEAD_NS, Scout};
+use super::poses::Poses;
 use super::timeline::Timeline;
 use super::{Played, Replay};
 use crate::capture::{CaptureError, Packet, Survey};
-use crate::sim::Pose;
 
 const POSE_PERIOD_NS: u64 = 10_000_000;
 /// Control steps run through this much of a gap in the packets, enough to halt, and skip the rest.
 const LONGEST_SILENCE_NS: u64 = 2_000_000_000;
+
+/// Bounds the packets that odometry runs ahead by, should a capture's clock crawl.
+const MOST_AHEAD: usize = 8192;
 
 /// One sensor's packets, read one ahead so that several can be merged by time.
 struct Source<I> {
@@ -32,6 +38,7 @@ impl<I: Iterator<Item = Result<Packet, CaptureError>>> Source<I> {
 struct Clock<'r, 'a, 'o> {
     replay: &'r mut Replay<'a, 'o>,
     poses: Option<&'r Poses>,
+    scout: Option<Scout<'r>>,
     goal: Option<Goal>,
     next_step_ns: u64,
     next_pose_ns: u64,
@@ -68,12 +75,11 @@ impl Clock<'_, '_, '_> {
     fn give_pose(&mut self, now_ns: u64, capture_ns: u64) -> Result<()> {
         self.next_pose_ns = now_ns.saturating_add(POSE_PERIOD_NS);
         self.poses_wanted += 1;
-        let odometry = match self.poses {
-            Some(poses) => poses.odometry(capture_ns, now_ns),
-            None => Some(at_rest(&Pose::identity(), now_ns)),
-        };
-        if let Some(odometry) = odometry {
+        let from_file =
+            self.poses.and_then(|poses| poses.odometry(capture_ns, now_ns)).map(|pose| (pose, None));
+        if let Some((odometry, deviation)) = from_file.or_else(|| self.scout.as_mut()?.odometry(now_ns)) {
             self.poses_found += 1;
+            deviation.iter().try_for_each(|deviation| self.replay.handle(deviation))?;
             self.replay.handle(&Input::Odometry(odometry))?;
         }
         Ok(())
@@ -111,24 +117,39 @@ impl Replay<'_, '_> {
         }
 
         let timing = self.pipeline.config().timing;
+        let mut storage = Vec::new();
+        let localiser =
+            poses.is_none().then(|| Localiser::new(self.pipeline.config(), &mut storage)).transpose()?;
         let mut clock = Clock {
             replay: self,
             poses,
+            scout: localiser.map(Scout::new),
             goal,
             next_step_ns: start_ns,
             next_pose_ns: 0,
             poses_wanted: 0,
             poses_found: 0,
         };
-        clock.give_pose(start_ns, start_ns)?;
-        let mut end_ns = start_ns;
-        while let Some((arrival_ns, sensor)) = earliest(&sources) {
-            clock.run_to(arrival_ns, sources[sensor].timeline.offset_ns)?;
-            if let Some((_, packet)) = sources[sensor].advance()? {
-                // The survey has warned of the packets that are refused here.
-                let _ = clock.replay.pipeline.packet(sensor, &packet.payload, arrival_ns);
-                end_ns = packet.time_ns;
+        let (mut end_ns, mut ahead) = (start_ns, VecDeque::<(u64, u64, usize, Packet)>::new());
+        loop {
+            let horizon_ns =
+                ahead.front().map_or(u64::MAX, |(arrival_ns, ..)| arrival_ns.saturating_add(LEAD_NS));
+            let next = earliest(&sources).filter(|(ns, _)| *ns <= horizon_ns && ahead.len() < MOST_AHEAD);
+            if let Some((arrival_ns, sensor)) = next {
+                let offset_ns = sources[sensor].timeline.offset_ns;
+                let Some((_, packet)) = sources[sensor].advance()? else { continue };
+                clock.scout.iter_mut().for_each(|scout| scout.packet(sensor, &packet.payload, arrival_ns));
+                ahead.push_back((arrival_ns, offset_ns, sensor, packet));
+                continue;
             }
+            let Some((arrival_ns, offset_ns, sensor, packet)) = ahead.pop_front() else { break };
+            if clock.poses_wanted == 0 {
+                clock.give_pose(start_ns, start_ns)?;
+            }
+            clock.run_to(arrival_ns, offset_ns)?;
+            // The survey has warned of the packets that are refused here.
+            let _ = clock.replay.pipeline.packet(sensor, &packet.payload, arrival_ns);
+            end_ns = packet.time_ns;
         }
         if let Some(poses) = poses {
             let span =
@@ -147,6 +168,10 @@ impl Replay<'_, '_> {
         let tail_ns = u64::from(timing.plan_every) * timing.control_period_ns();
         clock.run_to(clock.next_step_ns.saturating_add(tail_ns), sources[0].timeline.offset_ns)?;
 
+        if let Some(scout) = clock.scout {
+            warnings.extend(scout.warnings());
+            (self.travelled, self.odometry_time) = (scout.travelled(), scout.cpu_time);
+        }
         let steps_back = sources[0].timeline.steps_back;
         warnings
             .extend((steps_back > 0).then(|| format!("the capture's clock steps back {steps_back} times")));

@@ -1,9 +1,12 @@
 //! Runs recorded data through the stack, as fast as it will go.
 
 mod capture;
+mod odometry;
 mod poses;
 mod recording;
 mod timeline;
+
+use std::time::Duration;
 
 use serde::Serialize;
 use step_core::{Input, InputError, LETHAL, Layer};
@@ -18,6 +21,7 @@ pub struct Replay<'a, 'o> {
     pipeline: Pipeline<'a>,
     observe: &'o mut dyn FnMut(&Pipeline),
     travelled: f64,
+    odometry_time: Duration,
 }
 
 /// What playing a file found out about it.
@@ -57,7 +61,7 @@ pub struct Figures {
 impl<'a, 'o> Replay<'a, 'o> {
     /// A replay that has played nothing yet. It calls `observe` after every control step.
     pub fn new(pipeline: Pipeline<'a>, observe: &'o mut dyn FnMut(&Pipeline)) -> Self {
-        Self { pipeline, observe, travelled: 0.0 }
+        Self { pipeline, observe, travelled: 0.0, odometry_time: Duration::ZERO }
     }
 
     /// The stack as the replay left it.
@@ -92,7 +96,7 @@ impl<'a, 'o> Replay<'a, 'o> {
             scans,
             cycle_ms: pipeline.timings().cycle.summary(),
             cpu_ms_per_scan: pipeline.timings().total().as_secs_f64() * 1e3 / scans,
-            odometry_ms_per_scan: 0.0,
+            odometry_ms_per_scan: self.odometry_time.as_secs_f64() * 1e3 / scans,
             lethal_share: lethal as f64 / seen().count().max(1) as f64,
             route_m: pipeline.route_length(),
             travelled_m: self.travelled,

@@ -14,6 +14,8 @@ mod odometer;
 mod scans;
 mod scenes;
 mod shape;
+mod tour;
+mod trail;
 mod workloads;
 mod world;
 
@@ -24,10 +26,13 @@ pub use lidar::{LabelledPoint, Lidar, LidarSettings, Packet};
 pub use mission::{Mission, Scenario, Transition};
 pub use noise::undulation;
 pub(crate) use noise::{normal, uniform};
+pub(crate) use odometer::pose_of;
 pub use odometer::{Odometer, odometry_between};
 pub use scans::LabelledScan;
 pub use scenes::{Scene, three_lidars};
 pub use shape::{Outline, Solid, Surface};
+pub use tour::{Fix, Prior, Tour};
+pub use trail::{rocky_trail, trail_centre};
 pub use workloads::Workload;
 pub use world::{Person, Truth, World};
 

@@ -1,6 +1,6 @@
 //! Odometry: the true pose, seen in a frame that may drift and jump.
 
-use nalgebra::UnitQuaternion;
+use nalgebra::{Quaternion, UnitQuaternion};
 use step_core::Odometry;
 
 use super::Pose;
@@ -17,6 +17,12 @@ pub fn odometry_between(before: &Pose, pose: &Pose, seconds: f64, stamp_ns: u64)
         linear: (travel / seconds).cast().into(),
         angular: (turn / seconds).cast().into(),
     }
+}
+
+/// The pose that `odometry` reports.
+pub(crate) fn pose_of(odometry: &Odometry) -> Pose {
+    let attitude = UnitQuaternion::new_normalize(Quaternion::from(odometry.orientation).cast());
+    Pose::from_parts(odometry.position.into(), attitude)
 }
 
 /// A pose source and its faults. Every field may be changed at any time.
