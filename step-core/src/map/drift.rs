@@ -13,8 +13,12 @@ const BINS: usize = 160;
 /// Differences up to this many metres are not drift: from cells in view, and from older ones.
 const DEAD_BAND: f32 = 0.008;
 const OLD_DEAD_BAND: f32 = 0.003;
+/// Drift does not part old cells from those in view by more than this many metres.
+const MAX_LAG: f32 = 0.08;
 /// A cell is old after this many seconds.
 const OLD: f32 = 0.4;
+/// Short of a jump, one sweep moves the datum by at most this many metres.
+const MAX_CREEP: f32 = 0.01;
 /// Farther points say more about the attitude than about the height.
 const REACH: f32 = 7.0;
 const MIN_POINTS: u32 = 25;
@@ -50,10 +54,16 @@ impl Map<'_> {
     pub(super) fn follow_drift(&mut self, sweep: &Sweep<'_>) {
         let eye = self.eye(sweep);
         let mut by_age = [Differences([(0, 0.0); BINS]), Differences([(0, 0.0); BINS])];
-        for sample in
-            sweep.samples().iter().step_by(3).filter(|s| s.label == Label::GROUND && s.reach < REACH)
+        for sample in sweep
+            .samples()
+            .iter()
+            .step_by(3)
+            .filter(|s| s.label == Label::GROUND && s.reach < REACH && s.at[2] < 0.0)
         {
-            let cell = eye.spot(sample.at[0], sample.at[1]).map(|spot| &self.ground[spot.index]);
+            let spot = eye
+                .spot(sample.at[0], sample.at[1])
+                .filter(|spot| !self.body.is_confirmed(&self.frame, spot));
+            let cell = spot.map(|spot| &self.ground[spot.index]);
             if let Some(ground) = cell.filter(|ground| ground.is_seen()) {
                 by_age[usize::from(ground.age(self.now_ms) > OLD)]
                     .add(eye.height + sample.at[2] - ground.height);
@@ -61,13 +71,17 @@ impl Map<'_> {
         }
         let (difference, spread, dead_band) = match by_age.map(|differences| differences.summary()) {
             [Some((difference, spread)), _] if sweep.is_still => (difference, spread, 0.0),
+            // A jump shows in all cells alike. If only the old ones show it, they are what changed.
+            [Some((fresh, spread)), Some((old, _))] if (old - fresh).abs() > MAX_LAG => {
+                (fresh, spread, DEAD_BAND)
+            }
             // On slopes and rubble the differences scatter, and prove less.
             [_, Some((difference, spread))] => (difference, spread, OLD_DEAD_BAND.max(0.5 * spread)),
             [Some((difference, spread)), None] => (difference, spread, DEAD_BAND.max(0.5 * spread)),
             [None, None] => return,
         };
         let is_jump = difference.abs() > 4.0 * DEAD_BAND.max(spread);
-        let excess = (difference.abs() - dead_band).max(0.0).copysign(difference);
+        let excess = (difference.abs() - dead_band).clamp(0.0, MAX_CREEP).copysign(difference);
         self.datum += f64::from(if is_jump { difference } else { excess });
     }
 }

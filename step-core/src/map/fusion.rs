@@ -68,6 +68,17 @@ impl Map<'_> {
         let own = range_error * range_error * sample.at[2] * sample.at[2] / range_squared + 1e-4;
         let shared = self.shared_variance(sample);
 
+        if self.body.is_confirmed(&self.frame, spot) {
+            let solid = &self.body.cells[spot.index];
+            let stands = solid.top - solid.low > 1.5 * self.max_step;
+            if stands && height > solid.base + 0.5 * self.max_step {
+                return; // A single ring on a known wall, with nothing in its sector to give it away.
+            }
+            // From nearer by, what looked like an obstacle may prove to be the ground itself.
+            if !stands && sample.label == Label::GROUND && (height - solid.top).abs() < 0.5 * self.max_step {
+                self.body.weaken(&self.frame, spot, 2);
+            }
+        }
         if self.ground[spot.index].stamp_ms != self.now_ms {
             self.touch(spot);
         }
@@ -76,14 +87,6 @@ impl Map<'_> {
         ground.intensity = ((3 * u16::from(earlier) + u16::from(sample.intensity) + 2) / 4) as u8;
         ground.measure(height, own, shared, self.now_ms);
         ground.count_ray(true);
-
-        // From nearer by, what looked like an obstacle may prove to be the ground itself.
-        if sample.label == Label::GROUND
-            && self.body.is_confirmed(&self.frame, spot)
-            && height > self.body.cells[spot.index].top - 0.3 * self.max_step
-        {
-            self.body.weaken(&self.frame, spot, 2);
-        }
     }
 
     fn fuse_solid(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, sighting: &mut Sighting) {

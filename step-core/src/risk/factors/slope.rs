@@ -1,6 +1,6 @@
 //! Tip-over. A slope is lethal if no heading can take it; the MPC limits pitch and roll by heading.
 
-use super::{Field, Patch, greater, loaded, spread};
+use super::{Field, Patch, greater, lesser, loaded, spread};
 
 /// Heights this far apart, in metres, set a slope's error.
 const BASELINE: f32 = 0.5;
@@ -8,15 +8,15 @@ const BASELINE: f32 = 0.5;
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
     let robot = patch.scene.robot;
     let limit = libm::tan(robot.max_pitch_deg.max(robot.max_roll_deg).to_radians()) as f32;
-    let (planes, uneven) = (&patch.planes, 0.35 * robot.max_step as f32);
-    // A plane across a step leans too, and would fatten the step by the window's width. It fits
-    // badly, which tells it apart. The MPC's limits on tilt use the plane as it is.
-    let slopes = spread(|column, row| {
-        planes.slope[row][column] - 6.0 * greater(planes.roughness[row][column] - uneven, 0.0)
-    });
+    let slopes = spread(|column, row| patch.planes.slope[row][column]);
+    let per_metre = (1.0 / patch.scene.map.frame.resolution) as f32;
     field.fill(|column, row| {
-        let deviation = patch.deviation[row][column];
-        // A plane says nothing of the unseen cells beside a steep rock.
-        loaded(if deviation > 0.0 { slopes[row][column] } else { 0.0 }, limit, deviation * (1.0 / BASELINE))
+        // A plane across a step leans too, and would widen the step by its window. So a cell is
+        // steep only if its own neighbours bear that out; an unseen one has none.
+        let own = patch.height_near(column, row, 0, 0);
+        let rise = |right: isize, up: isize| (patch.height_near(column, row, right, up) - own).abs();
+        let local = greater(rise(1, 0), greater(rise(-1, 0), greater(rise(0, 1), greater(rise(0, -1), 0.0))));
+        let slope = lesser(slopes[row][column], 2.5 * per_metre * local);
+        loaded(slope, limit, patch.deviation[row][column] * (1.0 / BASELINE))
     })
 }
