@@ -31,6 +31,8 @@ const HARD: f64 = 1e-12;
 /// A control with less room than this is held in place by a spring of stiffness [`PIN`] instead.
 const PINNED_RANGE: f64 = 1e-9;
 const PIN: f64 = 1e60;
+/// A few times the rounding error of a control.
+const LEAST_STRETCH: f64 = 4e-15;
 /// The least gap to start from.
 const START_GAP: f64 = 0.3;
 /// An inequality counts as met with equality if its gap is within this.
@@ -150,6 +152,37 @@ impl Barrier {
         }
     }
 
+    /// Guesses that the inequalities that zero violates are those that bind at the optimum. One that
+    /// binds is a spring of stiffness 1 / c at its bound, and any other is none.
+    pub fn start_guessing(&mut self, force_tolerance: f64) {
+        // A force is read from its spring's stretch, so the least that matters must not round away.
+        for pair in &mut self.pairs[..UPPER] {
+            pair.compliance = Pair::splat(LEAST_STRETCH / force_tolerance);
+        }
+        for pair in self.used() {
+            (pair.gap, pair.inverse) = (ZERO, ONE / pair.compliance);
+            pair.force = pair.bound.simd_lt(ZERO) & ONE;
+        }
+    }
+
+    /// Guesses again that what binds is what this solution violates. True if it was optimal.
+    #[inline(always)]
+    pub fn revise_guess(&mut self, control: [f64; NU], state: Vector, force_tolerance: f64) -> bool {
+        let mut is_wrong = ZERO;
+        self.with_values(control, state, |pair, value| {
+            let excess = value - pair.bound;
+            let pulls = (pair.stiffness() * excess).simd_lt(Pair::splat(-force_tolerance));
+            let is_missed = ((ONE - pair.force) * excess).simd_gt(Pair::splat(STATE_GAP_TOLERANCE));
+            is_wrong |= pulls | is_missed;
+            pair.force = excess.simd_gt(ZERO) & ONE;
+        });
+        for (pair, value) in self.pairs.iter().zip(control) {
+            let excess = Pair::from_array([value, -value]) - pair.bound;
+            is_wrong |= excess.simd_gt(Pair::splat(CONTROL_GAP_TOLERANCE));
+        }
+        is_wrong.none()
+    }
+
     /// Inequalities in the stage, absent ones included.
     pub fn count(&self) -> usize {
         2 * (ROWS + self.row_pairs)
@@ -219,22 +252,32 @@ impl Barrier {
     /// Finds the step of each gap and force that goes with this new control and state.
     #[inline(always)]
     pub fn measure(&mut self, control: [f64; NU], state: Vector, summary: &mut StepSummary) {
-        let mut measure = |pair: &mut Inequalities, value: Pair| {
+        self.with_values(control, state, |pair, value| {
             pair.force_step = (value - pair.bound + pair.gap * (ONE + pair.aim)) * pair.inverse - ONE;
             let (product, gap_step) = (pair.gap * pair.force, pair.gap_step());
             summary.shrinkage = summary.shrinkage.fast_max(-pair.force_step.fast_min(gap_step));
             summary.products += product;
             summary.curvature += product * gap_step * pair.force_step;
-        };
+        });
+    }
+
+    /// Visits each pair of inequalities with its values v.
+    #[inline(always)]
+    fn with_values(
+        &mut self,
+        control: [f64; NU],
+        state: Vector,
+        mut visit: impl FnMut(&mut Inequalities, Pair),
+    ) {
         for (pair, value) in self.pairs.iter_mut().zip(control) {
-            measure(pair, Pair::from_array([value, -value]));
+            visit(pair, Pair::from_array([value, -value]));
         }
         for (i, value) in state.0.into_iter().enumerate() {
-            measure(&mut self.pairs[UPPER + i], value);
-            measure(&mut self.pairs[LOWER + i], -value);
+            visit(&mut self.pairs[UPPER + i], value);
+            visit(&mut self.pairs[LOWER + i], -value);
         }
         for (pair, normals) in self.pairs[ROWS..].iter_mut().zip(&self.normals[..self.row_pairs]) {
-            measure(pair, Pair::from_array([normals[0].dot(state), normals[1].dot(state)]));
+            visit(pair, Pair::from_array([normals[0].dot(state), normals[1].dot(state)]));
         }
     }
 

@@ -5,6 +5,11 @@
 //! active-set or first-order method, it needs about as many iterations whatever the weights and
 //! however many inequalities bind, which makes the cap on them a useful worst case.
 //!
+//! The MPC's problems are in deviations from a trajectory that is nearly optimal already, so few
+//! inequalities change sides. The solver therefore first guesses which of them bind, with the same
+//! recursion, and revises the guess a few times (a semi-smooth Newton method). That can cycle, and
+//! is accepted only if it meets the conditions of optimality; but it usually does, in a quarter of the time.
+//!
 //! Only the controls have hard bounds, so every well-formed problem has exactly one solution.
 
 mod barrier;
@@ -21,8 +26,9 @@ pub use problem::{MAX_ROWS, NU, NX, Row, Stage};
 use riccati::Riccati;
 use vector::{Symmetric, Vector, largest, sum};
 
-/// The most iterations of one solve.
-pub const MAX_ITERATIONS: usize = 30;
+/// The most factorisations in one solve: the guesses, and 30 interior-point iterations.
+pub const MAX_ITERATIONS: usize = GUESSES + 30;
+const GUESSES: usize = 6;
 /// A force counts as none if it would move the cheapest control by less than this.
 const CONTROL_TOLERANCE: f64 = 2e-5;
 
@@ -84,7 +90,11 @@ pub fn solve(stages: &[Stage], work: &mut [StageWork]) -> Outcome {
     if let Some(work) = work.get_mut(..stages.len())
         && stages.iter().all(Stage::is_well_formed)
     {
-        outcome = iterate(stages, work);
+        let cheapest = stages.iter().fold(f64::MAX, |least, stage| least.min(stage.r.min()));
+        let force_tolerance = CONTROL_TOLERANCE * cheapest;
+        stages.iter().zip(work.iter_mut()).for_each(|(stage, work)| work.riccati.load(stage));
+        outcome =
+            guess(stages, work, force_tolerance).unwrap_or_else(|| iterate(stages, work, force_tolerance));
         if !roll_out(stages, work) {
             outcome.status = Status::NumericalTrouble;
         }
@@ -95,20 +105,40 @@ pub fn solve(stages: &[Stage], work: &mut [StageWork]) -> Outcome {
     outcome
 }
 
-fn iterate(stages: &[Stage], work: &mut [StageWork]) -> Outcome {
-    let cheapest = stages.iter().fold(f64::MAX, |least, stage| least.min(stage.r.min()));
-    let force_tolerance = CONTROL_TOLERANCE * cheapest;
+/// Solves the problem if a few guesses find the inequalities that bind.
+fn guess(stages: &[Stage], work: &mut [StageWork], force_tolerance: f64) -> Option<Outcome> {
+    for (stage, work) in stages.iter().zip(work.iter_mut()) {
+        work.barrier.load(stage, 0.0);
+        work.barrier.start_guessing(force_tolerance);
+    }
+    for iterations in 1..=GUESSES {
+        let (mut state, mut is_optimal) = (Vector::ZERO, factor(stages, work));
+        for (stage, work) in stages.iter().zip(work.iter_mut()) {
+            work.target = work.riccati.control(state);
+            work.control = work.target;
+            state = riccati::advance(stage, state, work.target);
+            is_optimal &= work.barrier.revise_guess(work.target, state, force_tolerance);
+        }
+        if is_optimal {
+            return Some(Outcome { status: Status::Solved, iterations });
+        }
+    }
+    None
+}
+
+/// The interior-point method.
+fn iterate(stages: &[Stage], work: &mut [StageWork], force_tolerance: f64) -> Outcome {
     let start = starting_product(stages);
     for (stage, work) in stages.iter().zip(work.iter_mut()) {
         work.barrier.load(stage, start);
-        work.riccati.load(stage);
         (work.control, work.target) = ([0.0; NU], [0.0; NU]);
     }
     let count = work.iter().map(|work| work.barrier.count()).sum::<usize>() as f64;
 
     let mut length = 0.0;
-    for iterations in 1..=MAX_ITERATIONS {
-        if !step_and_factor(stages, work, length) {
+    for iterations in GUESSES + 1..=MAX_ITERATIONS {
+        take_step(work, length);
+        if !factor(stages, work) {
             return Outcome { status: Status::NumericalTrouble, iterations };
         }
         let predictor = sweep_forward(stages, work);
@@ -132,19 +162,35 @@ fn iterate(stages: &[Stage], work: &mut [StageWork]) -> Outcome {
 }
 
 /// The `t λ` to start from, in proportion to the costs so that their unit does not matter.
+///
+/// Forces grow only slowly from too small a start, so those that the least controls would meet count too.
 fn starting_product(stages: &[Stage]) -> f64 {
-    let scale = |stage: &Stage| stage.q_linear.amax() + stage.r_linear.amax() + stage.r.min();
+    let mut state = Vector::ZERO;
+    let scale = |stage: &Stage| {
+        let least = core::array::from_fn(|i| nalgebra::clamp(0.0, stage.u_min[i], stage.u_max[i]));
+        state = riccati::advance(stage, state, least);
+        let x = SVector::from(state.to_array());
+        let excess = (x - stage.x_max).sup(&(stage.x_min - x)).sup(&SVector::zeros());
+        let row_force = |row: &Row| row.weight * (Vector::new(&row.normal).dot(state) - row.bound);
+        let force = stage.used_rows().iter().map(row_force).fold(excess.dot(&stage.x_weight), f64::max);
+        stage.q_linear.amax() + stage.r_linear.amax() + stage.r.min() + 0.1 * force
+    };
     stages.iter().map(scale).sum::<f64>() / stages.len() as f64
 }
 
-/// Goes `length` along the last step, factors the new springs, and sweeps the predictor backward.
-fn step_and_factor(stages: &[Stage], work: &mut [StageWork], length: f64) -> bool {
-    let (mut hessian, mut gradient, mut is_convex) = (Symmetric::ZERO, Vector::ZERO, true);
-    for (stage, work) in stages.iter().zip(work).rev() {
+fn take_step(work: &mut [StageWork], length: f64) {
+    for work in work {
         work.barrier.take_step(length);
         for (control, target) in work.control.iter_mut().zip(work.target) {
             *control += length * (target - *control);
         }
+    }
+}
+
+/// Factors the springs, and sweeps their linear terms backward. False if the problem is not convex.
+fn factor(stages: &[Stage], work: &mut [StageWork]) -> bool {
+    let (mut hessian, mut gradient, mut is_convex) = (Symmetric::ZERO, Vector::ZERO, true);
+    for (stage, work) in stages.iter().zip(work).rev() {
         hessian.add(|j| Vector::new(&stage.q.data.0[j]));
         let r = work.barrier.add_stiffness(&mut hessian);
         is_convex &= work.riccati.factor(stage, r, &mut hessian);
