@@ -1,5 +1,9 @@
 //! What the Husky and Spot drivers share: an I/O thread, joined to the control thread by wait-free
 //! queues, and the interlock that decides whether a command may move the robot.
+#![cfg_attr(
+    not(all(feature = "husky", feature = "spot")),
+    allow(dead_code, reason = "each driver uses a part")
+)]
 
 use std::boxed::Box;
 use std::string::String;
@@ -7,9 +11,10 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
+use std::vec::Vec;
 use std::{fmt, io};
 
-use step_core::{BaseHealth, Command, Input, Odometry, State};
+use step_core::{BaseHealth, Command, Input, Legs, Odometry, State};
 
 use crate::{Base, PoseSource};
 
@@ -29,6 +34,22 @@ pub struct Driver {
     pub poses: DriverPoses,
     /// Keeps the driver running.
     pub thread: DriverThread,
+}
+
+impl Base for Driver {
+    fn command(&mut self, command: &Command) {
+        self.base.command(command);
+    }
+
+    fn poll_report(&mut self) -> Option<Input> {
+        self.base.poll_report()
+    }
+}
+
+impl PoseSource for Driver {
+    fn poll_pose(&mut self) -> Option<Odometry> {
+        self.poses.poll_pose()
+    }
 }
 
 /// What a driver needs of the program around it. Both are called on the I/O thread only.
@@ -80,7 +101,7 @@ struct Shared {
 /// The control thread's end of a driver.
 pub struct DriverBase {
     orders: triple_buffer::Input<Order>,
-    reports: rtrb::Consumer<step_core::Legs>,
+    reports: rtrb::Consumer<Legs>,
     shared: Arc<Shared>,
     emergencies: u32,
     reported: Option<BaseHealth>,
@@ -147,13 +168,13 @@ impl Drop for DriverThread {
 pub(crate) struct Port {
     orders: triple_buffer::Output<Order>,
     poses: rtrb::Producer<Odometry>,
-    #[cfg_attr(not(feature = "spot"), expect(dead_code, reason = "only Spot has legs"))]
-    reports: rtrb::Producer<step_core::Legs>,
+    reports: rtrb::Producer<Legs>,
     shared: Arc<Shared>,
     hooks: Hooks,
     emergencies: u32,
     ready: bool,
-    recent_notices: std::vec::Vec<(String, Instant)>,
+    logged_charge: f32,
+    recent_notices: Vec<(String, Instant)>,
 }
 
 pub(crate) fn spawn(name: &str, hooks: Hooks, run: impl FnOnce(Port) + Send + 'static) -> io::Result<Driver> {
@@ -161,7 +182,7 @@ pub(crate) fn spawn(name: &str, hooks: Hooks, run: impl FnOnce(Port) + Send + 's
     let (poses, pose_output) = rtrb::RingBuffer::new(QUEUE_LEN);
     let (reports, report_output) = rtrb::RingBuffer::new(QUEUE_LEN);
     let shared = Arc::new(Shared::default());
-    let recent_notices = std::vec::Vec::new();
+    let recent_notices = Vec::new();
     let port = Port {
         orders,
         poses,
@@ -170,6 +191,7 @@ pub(crate) fn spawn(name: &str, hooks: Hooks, run: impl FnOnce(Port) + Send + 's
         hooks,
         emergencies: 0,
         ready: false,
+        logged_charge: f32::INFINITY,
         recent_notices,
     };
     let handle = thread::Builder::new().name(name.into()).spawn(move || run(port))?;
@@ -210,12 +232,22 @@ impl Port {
         update(&mut self.shared.telemetry.lock().unwrap_or_else(PoisonError::into_inner));
     }
 
+    /// Logs the first reading, and then every change of a tenth.
+    pub fn set_battery_charge(&mut self, charge: Option<f32>) {
+        self.update_telemetry(|telemetry| telemetry.battery_charge = charge);
+        if let Some(charge) =
+            charge.filter(|charge| charge.is_finite() && (charge - self.logged_charge).abs() >= 0.1)
+        {
+            self.logged_charge = charge;
+            self.notify(format_args!("battery at {:.0} %", 100.0 * charge));
+        }
+    }
+
     pub fn publish_pose(&mut self, pose: Odometry) {
         let _ = self.poses.push(pose);
     }
 
-    #[cfg(feature = "spot")]
-    pub fn publish_legs(&mut self, legs: step_core::Legs) {
+    pub fn publish_legs(&mut self, legs: Legs) {
         let _ = self.reports.push(legs);
     }
 
@@ -246,8 +278,12 @@ impl Port {
         self.current_order().filter(|command| allowed && finite(command)).unwrap_or(stop)
     }
 
+    /// Whether a control thread is running.
+    pub fn is_commanded(&mut self) -> bool {
+        self.current_order().is_some()
+    }
+
     /// Whether the stack has been given a goal since the last emergency stop was cleared.
-    #[cfg(feature = "spot")]
     pub fn has_new_goal(&mut self) -> bool {
         self.ready && self.current_order().is_some_and(|command| has_goal(&command))
     }

@@ -4,10 +4,12 @@
 #[cfg(feature = "std")]
 extern crate std;
 
-#[cfg(any(feature = "husky", feature = "spot"))]
+#[cfg(feature = "std")]
 pub mod driver;
 pub mod husky;
 pub mod link;
+#[cfg(feature = "std")]
+pub mod spot;
 mod traits;
 pub mod vlp16;
 

@@ -1,14 +1,28 @@
 //! The drivers that obey commands, chosen by `base.kind`.
 
+/// Writes the keys that a table gives over a driver's default settings.
+macro_rules! lay_over {
+    ($table:ident, $settings:ident: $($key:ident),*) => {
+        $($settings.$key = $table.$key.unwrap_or($settings.$key);)*
+    };
+}
+
+mod husky;
 mod link;
+mod spot;
 
 use std::net::SocketAddr;
+use std::path::Path;
+use std::time::Instant;
 
 use serde::Deserialize;
+use step_core::{Drive, Robot};
+use step_hal::driver::Hooks;
 use step_hal::{Base, PoseSource};
 
 use crate::HostError;
 use crate::config::{Config, ConfigError, loopback};
+use crate::run::{log, wall_clock_ns};
 pub(crate) use link::LinkBase;
 
 /// `base.kind`.
@@ -34,18 +48,39 @@ pub struct BaseConfig {
     pub kind: BaseKind,
     /// For the link: where commands go.
     pub address: SocketAddr,
+    husky: husky::HuskyTable,
+    spot: spot::SpotTable,
 }
 
 impl Default for BaseConfig {
     fn default() -> Self {
-        Self { kind: BaseKind::default(), address: loopback(7401) }
+        Self {
+            kind: BaseKind::default(),
+            address: loopback(7401),
+            husky: Default::default(),
+            spot: Default::default(),
+        }
     }
 }
 
 impl BaseConfig {
     /// Finds the first setting that is out of range. It opens nothing.
-    pub(crate) fn check(&self) -> Result<(), ConfigError> {
+    pub(crate) fn check(&self, robot: &Robot) -> Result<(), ConfigError> {
+        if self.kind == BaseKind::Husky && robot.drive != Drive::Differential {
+            return Err(ConfigError::new(
+                "base.kind is \"husky\", which cannot step sideways as robot.preset does",
+            ));
+        }
+        self.husky.settings()?;
+        if self.kind == BaseKind::Spot || self.spot != Default::default() {
+            self.spot.settings(robot)?;
+        }
         ConfigError::within("the port of base.address", self.address.port(), 1, u16::MAX)
+    }
+
+    /// Makes relative paths start from the config's folder.
+    pub(crate) fn find_files_from(&mut self, folder: &Path) {
+        self.spot.find_files_from(folder);
     }
 }
 
@@ -60,8 +95,17 @@ impl<T: Base + PoseSource + Send> Driver for T {}
 
 /// Starts the driver that `base.kind` names; none for the link, which shares the host's socket.
 pub(crate) fn open(config: &Config) -> Result<Option<Box<dyn Driver>>, HostError> {
-    match config.base.kind {
-        BaseKind::Link => Ok(None),
-        BaseKind::Husky | BaseKind::Spot => Err(HostError::new("base.kind", "this build has no such driver")),
-    }
+    // The time of day, read once, so that a step of the wall clock cannot move a command's expiry.
+    let (start_ns, start) = (wall_clock_ns(), Instant::now());
+    let hooks =
+        Hooks::new(move || start_ns + start.elapsed().as_nanos() as u64, |line| log(format_args!("{line}")));
+    let invalid = |error| HostError::new("config", error);
+    let BaseConfig { kind, husky, spot, .. } = &config.base;
+    let driver = match kind {
+        BaseKind::Link => return Ok(None),
+        BaseKind::Husky => step_hal::husky::start(husky.settings().map_err(invalid)?, hooks)
+            .map_err(|error| HostError::new("base.husky", error))?,
+        BaseKind::Spot => spot.start(spot.settings(&config.core.robot).map_err(invalid)?, hooks)?,
+    };
+    Ok(Some(Box::new(driver)))
 }

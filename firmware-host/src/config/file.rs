@@ -247,7 +247,7 @@ impl LidarTable {
 fn check_host(config: &Config) -> Result<(), ConfigError> {
     config.link.check()?;
     config.realtime.check()?;
-    config.base.check()?;
+    config.base.check(&config.core.robot)?;
     let ports: Vec<_> = config.lidars.iter().map(|lidar| lidar.listen).chain([config.link.listen]).collect();
     for (index, a) in ports.iter().enumerate() {
         let overlaps =

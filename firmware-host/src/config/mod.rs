@@ -69,6 +69,7 @@ impl Config {
         let folder = path.parent().unwrap_or(Path::new(""));
         config.link.key_file = config.link.key_file.map(|file| folder.join(file));
         config.read_slip_model(folder).map_err(in_file)?;
+        config.base.find_files_from(folder);
         Ok(config)
     }
 

@@ -51,6 +51,15 @@ listen = "127.0.0.1:7400"
 kind = "link"            # link | husky | spot
 address = "127.0.0.1:7401" # for link: where commands go
 
+# [base.husky]           # see docs/husky.md
+# device = "/dev/prolific"
+# track = 1.07           # the effective width; measure it on your ground
+
+# [base.spot]            # see docs/spot.md
+# address = ""           # the robot's IP address
+# root_certificate = "robot.pem"
+# credentials_file = "spot.login"
+
 [pose]
 source = "link"          # link | base | lidar
 

@@ -207,7 +207,7 @@ impl<'a, S: Read + Write> Session<'a, S> {
                 self.warn_outside(motor_celsius, ..=80.0, "a motor is above 80 C");
             }
             Ok(Reply::Power { charge }) => {
-                self.port.update_telemetry(|telemetry| telemetry.battery_charge = charge);
+                self.port.set_battery_charge(charge);
                 self.warn_outside(charge, 0.2.., "the battery is below 20 %");
             }
             Ok(Reply::Other) => {}

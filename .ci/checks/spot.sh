@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Checks the Spot mock against the vendor's client, then the driver and step-host against the mock.
+set -euo pipefail
+venv=$PWD/target/spot-venv
+[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
+"$venv/bin/pip" install --quiet --disable-pip-version-check -r tests/spot/requirements.txt
+(
+    cd tests/spot
+    "$venv/bin/ruff" check --no-cache
+    "$venv/bin/ruff" format --no-cache --check
+    "$venv/bin/mypy" --cache-dir "$venv/mypy" spot_mock
+    "$venv/bin/python" -m unittest
+)
+packages=(-p step-hal -p firmware-host -p step-tests --features step-tests/spot)
+cargo clippy "${packages[@]}" --all-targets -- -D warnings
+STEP_SPOT_PYTHON=$venv/bin/python cargo test "${packages[@]}" --lib --test bases -- --include-ignored spot

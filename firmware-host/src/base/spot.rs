@@ -1,0 +1,90 @@
+//! `[base.spot]`. Every build reads it, so that any `stepctl` can check a config or a recording.
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use step_core::Robot;
+use step_hal::driver::{Driver, Hooks};
+use step_hal::spot::{Settings, WorldFrame};
+
+use crate::HostError;
+use crate::config::ConfigError;
+
+const HTTPS_PORT: u16 = 443;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Frame {
+    #[default]
+    Odom,
+    Vision,
+}
+
+/// What is left out keeps the driver's default.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct SpotTable {
+    address: Option<String>,
+    root_certificate: Option<PathBuf>,
+    credentials_file: Option<PathBuf>,
+    frame: Frame,
+    take_estop: Option<bool>,
+    estop_timeout: Option<f64>,
+    hip_height: Option<f64>,
+    command_hz: Option<f64>,
+    state_hz: Option<f64>,
+    command_lifetime: Option<f64>,
+    timeout: Option<f64>,
+    token_refresh: Option<f64>,
+    /// Known only to be refused: the message about an unknown key would quote its value.
+    username: Option<IgnoredAny>,
+    password: Option<IgnoredAny>,
+}
+
+impl SpotTable {
+    pub fn find_files_from(&mut self, folder: &Path) {
+        for path in [&mut self.root_certificate, &mut self.credentials_file].into_iter().flatten() {
+            *path = folder.join(&path);
+        }
+    }
+
+    pub fn settings(&self, robot: &Robot) -> Result<Settings, ConfigError> {
+        let refuse = |cause: &str| ConfigError::new(format!("base.spot.{cause}"));
+        if self.username.or(self.password).is_some() {
+            return Err(refuse(
+                "username and password do not belong in a config, which is recorded: use credentials_file",
+            ));
+        }
+        let address = self.address.as_ref().ok_or_else(|| refuse("address is missing: it has no default"))?;
+        let address = address.parse().or(address.parse().map(|ip: IpAddr| SocketAddr::new(ip, HTTPS_PORT)));
+        let mut settings = Settings::new(
+            address.map_err(|_| refuse("address must be a numeric IP address, with or without a port"))?,
+            self.root_certificate
+                .as_ref()
+                .ok_or_else(|| refuse("root_certificate is missing: it names the SDK's robot.pem"))?,
+        );
+        settings.robot = *robot;
+        settings.frame = if self.frame == Frame::Vision { WorldFrame::Vision } else { WorldFrame::Odom };
+        lay_over!(self, settings: take_estop, estop_timeout, hip_height, command_hz, state_hz);
+        lay_over!(self, settings: command_lifetime, timeout, token_refresh);
+        settings.validate().map_err(|error| refuse(&error.to_string()))?;
+        Ok(settings)
+    }
+
+    #[cfg(feature = "spot")]
+    pub fn start(&self, settings: Settings, hooks: Hooks) -> Result<Driver, HostError> {
+        use step_hal::spot::{self, Credentials};
+
+        let credentials =
+            self.credentials_file.as_deref().map_or_else(Credentials::from_env, Credentials::from_file);
+        let credentials = credentials.map_err(|error| HostError::new("base.spot.credentials_file", error))?;
+        spot::start(settings, credentials, hooks).map_err(|error| HostError::new("base.spot", error))
+    }
+
+    #[cfg(not(feature = "spot"))]
+    pub fn start(&self, _: Settings, _: Hooks) -> Result<Driver, HostError> {
+        Err(HostError::new("base.kind", "this build has no Spot driver: build it with `--features spot`"))
+    }
+}
