@@ -1,41 +1,58 @@
 //! The map against the simulator's truth.
 
-use step_core::{Correction, Input, Keyframe, Layer, Robot, State};
+use std::f64::consts::{SQRT_2, TAU};
+
+use step_core::{Correction, Input, Keyframe, Layer, PoseDeviation, Robot, State};
 use step_tools::sim::{
     HeightField, Mission, Outline, Pose, Scenario, Solid, World, three_lidars, undulation,
 };
 
 use crate::support::*;
 
-#[test]
-fn heights_are_accurate_and_their_deviations_honest() {
+/// The RMS error of the heights after a drive over rolling ground, and the share of them within two
+/// stated deviations. The odometry's roll and pitch each wander with a deviation that it reports.
+fn height_errors(attitude_deviation: f64) -> (f64, f64) {
     let ground = HeightField::from_fn([-16.0, 22.0], [-16.0, 16.0], undulation(5, 0.3, 9.0));
     let mut mission = start(husky(World::new(ground)));
-    assert_arrives(&mut mission, [6.0, 0.0], 25.0);
+    let reported = PoseDeviation { height: 0.0, attitude: attitude_deviation as f32 };
+    mission.pipeline.handle(&Input::PoseDeviation(reported)).unwrap();
+    assert_arrives_watching(&mut mission, [6.0, 0.0], 25.0, |mission| {
+        let [roll, pitch] =
+            [7.0, 11.0].map(|period| SQRT_2 * attitude_deviation * (TAU * mission.time() / period).sin());
+        let here = mission.base.pose().translation;
+        mission.odometer.frame = here * Pose::rotation([roll, pitch, 0.0].into()) * here.inverse();
+    });
 
-    let [heights, deviations, observed] = [Layer::Height, Layer::HeightDeviation, Layer::Observed]
+    let [heights, deviations] = [Layer::Height, Layer::HeightDeviation]
         .map(|layer| cells(&mission.pipeline, layer, Outline::disc([6.0, 0.0], 10.0)));
-    let errors: Vec<(f64, f64)> = (0..heights.len())
-        .filter(|&cell| observed[cell].1 > 0.5 && heights[cell].1.is_finite())
-        .map(|cell| {
-            let ([x, y], height) = heights[cell];
-            (f64::from(height) - mission.world.ground_height(x, y), f64::from(deviations[cell].1))
-        })
-        .collect();
-    let count = errors.len() as f64;
-    let rms = (errors.iter().map(|(error, _)| error * error).sum::<f64>() / count).sqrt();
-    let within = |many: f64| {
-        errors.iter().filter(|(error, deviation)| error.abs() <= many * deviation).count() as f64 / count
-    };
-    let figures = format!(
-        "{count} cells, RMS error {rms:.4} m, {:.3} within one deviation, {:.3} within two",
-        within(1.0),
-        within(2.0)
+    let (mut count, mut squares, mut within) = (0.0, 0.0, 0.0);
+    for (([x, y], height), (_, deviation)) in
+        heights.into_iter().zip(deviations).filter(|(cell, _)| cell.1.is_finite())
+    {
+        let error = f64::from(height) - mission.world.ground_height(x, y);
+        count += 1.0;
+        squares += error * error;
+        within += f64::from(error.abs() <= 2.0 * f64::from(deviation));
+    }
+    let (rms, share) = (f64::sqrt(squares / count), within / count);
+    println!(
+        "attitude off by {attitude_deviation} rad: {count} cells, RMS error {rms:.4} m, {share:.3} within two deviations"
     );
-    println!("{figures}");
-    assert!(count > 5000.0 && rms < 0.02, "{figures}");
-    // A deviation that is far too wide is no more honest than one too narrow.
-    assert!((0.92..=0.995).contains(&within(2.0)), "{figures}");
+    assert!(count > 5000.0);
+    (rms, share)
+}
+
+#[test]
+fn heights_are_accurate_with_true_poses() {
+    let (rms, within_two) = height_errors(0.0);
+    assert!(rms < 0.01 && within_two > 0.95);
+}
+
+/// A deviation that is far too wide is no more honest than one too narrow.
+#[test]
+fn their_deviations_are_honest_with_real_ones() {
+    let (rms, within_two) = height_errors(0.004);
+    assert!(rms < 0.04 && (0.92..=0.995).contains(&within_two));
 }
 
 /// The wall is low, so that near the robot it is in the blind ring: only the correction can move it.

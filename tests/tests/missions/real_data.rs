@@ -43,7 +43,8 @@ fn the_street_has_an_open_road_a_route_and_lethal_things_beside_it() {
     assert_eq!((figures.packets, figures.points), (291, 87_529));
     assert!((figures.travelled_m - 1.9).abs() < 0.3 && (figures.scans - 3.9).abs() < 0.2, "{figures:?}");
     assert!(figures.route_m.is_some_and(|length| (5.5..7.5).contains(&length)), "{figures:?}");
-    assert_clear(&pipeline, Outline::between([0.0, 12.0], [-1.5, 1.5]));
+    // Something stands in the junction from x = 10.5 on.
+    assert_clear(&pipeline, Outline::between([0.0, 10.0], [-1.5, 1.5]));
     assert!(lethal_cells(&pipeline, Outline::between([-10.0, 14.0], [3.0, 13.0])).len() > 100);
     assert!((0.02..0.5).contains(&figures.lethal_share), "{figures:?}");
 }

@@ -79,10 +79,11 @@ fn a_tilt_that_does_not_pass_halts_short_of_a_wall_behind() {
     assert_gives_up(&mut mission);
 }
 
+/// The mean is lethal, so no alpha helps, but the hazard is not certain.
 #[test]
 fn a_robot_on_doubtful_lethal_ground_escapes() {
     let mut mission = start(husky(World::flat()).with_goal(GOAL));
-    Zone::add(&mut mission, Outline::disc([0.0, 0.0], 1.2), 0.45, 0.4);
+    Zone::add(&mut mission, Outline::disc([0.0, 0.0], 1.2), 0.6, 0.3);
     assert_enters(&mut mission, State::Recovering, Reason::OnLethalGround, 8.0);
     assert_enters(&mut mission, State::Driving, Reason::Recovered, 25.0);
     assert_enters(&mut mission, State::Arrived, Reason::GoalReached, 20.0);
@@ -91,7 +92,7 @@ fn a_robot_on_doubtful_lethal_ground_escapes() {
 #[test]
 fn an_escape_gives_up_rather_than_drive_into_walls() {
     let mut mission = start(husky(World::flat().with(room([-1.2, 1.2], [-1.0, 1.0]))).with_goal(GOAL));
-    Zone::add(&mut mission, Outline::between([-1.4, 1.4], [-1.2, 1.2]), 0.45, 0.4);
+    Zone::add(&mut mission, Outline::between([-1.4, 1.4], [-1.2, 1.2]), 0.6, 0.3);
     assert_enters(&mut mission, State::Recovering, Reason::OnLethalGround, 8.0);
     assert_gives_up(&mut mission);
 }

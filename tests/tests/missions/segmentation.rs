@@ -19,13 +19,12 @@ fn score(cloud: &[[f32; 3]], height: f64, truth: impl Iterator<Item = Option<boo
 
 #[test]
 fn simulated_caves_ramps_and_hills() {
-    for scan in LabelledScan::all(0) {
+    let scores = LabelledScan::all(0).map(|scan| {
         let cloud: Vec<_> = scan.points.iter().map(|point| point.position).collect();
-        let f1 =
-            score(&cloud, scan.height, scan.points.iter().map(|point| Some(point.truth == Truth::Ground)));
-        println!("{}: F1 {f1:.3}", scan.name);
-        assert!(f1 > 0.85, "{}: F1 {f1:.3}", scan.name);
-    }
+        let truth = scan.points.iter().map(|point| Some(point.truth == Truth::Ground));
+        (scan.name, score(&cloud, scan.height, truth))
+    });
+    assert!(scores.iter().all(|(_, f1)| *f1 > 0.85), "{scores:.3?}");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use step_core::{Command, Config, LETHAL, Layer, Reason, Risk, RiskLayer, Robot, State};
+use step_core::{Command, Config, Factor, LETHAL, Layer, Reason, Risk, RiskLayer, Robot, State};
 use step_tools::pipeline::Pipeline;
 use step_tools::report::read_layer;
 use step_tools::sim::{Mission, Outline, Scenario, Solid, World};
@@ -123,12 +123,18 @@ pub fn lethal_cells(pipeline: &Pipeline, area: Outline) -> Vec<[f64; 2]> {
 #[track_caller]
 pub fn assert_clear(pipeline: &Pipeline, area: Outline) {
     let lethal = lethal_cells(pipeline, area);
-    assert!(
-        lethal.is_empty(),
-        "{} lethal cells, such as {:.2?}",
-        lethal.len(),
-        &lethal[..lethal.len().min(8)]
-    );
+    assert!(lethal.is_empty(), "{} lethal cells{}", lethal.len(), causes(pipeline, area));
+}
+
+/// A line for each factor that is high somewhere in `area`.
+fn causes(pipeline: &Pipeline, area: Outline) -> String {
+    let lines = Factor::ALL.iter().filter_map(|&factor| {
+        let mut high = cells(pipeline, Layer::Mean(factor), area);
+        high.retain(|(_, mean)| *mean > 0.25);
+        let examples: Vec<_> = high.iter().step_by(high.len() / 4 + 1).collect();
+        (!high.is_empty()).then(|| format!("\n  {factor:?} in {} cells, such as {examples:.2?}", high.len()))
+    });
+    lines.collect()
 }
 
 /// An application's risk over one area, which a test can withdraw.
