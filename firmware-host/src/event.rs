@@ -6,6 +6,8 @@
 use step_core::{Command, Input, MAX_SENSORS, Planner, Point, Reason, Stack, Stage};
 use step_hal::vlp16::{self, Decoder, PACKET_BYTES, Rays};
 
+use crate::PointBatch;
+
 /// Something that happened to the stack. Times are nanoseconds on the stack's clock.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -18,6 +20,15 @@ pub enum Event {
         arrival_ns: u64,
         /// Its UDP payload.
         bytes: [u8; PACKET_BYTES],
+    },
+    /// A piece of a point cloud.
+    Points {
+        /// The sensor's index in the config.
+        sensor: usize,
+        /// The time from which the points' offsets count.
+        stamp_ns: u64,
+        /// The points.
+        batch: PointBatch,
     },
     /// Any other input.
     Input(Input),
@@ -71,6 +82,9 @@ impl Feeder {
                     let _ = stack.add_points(*sensor, stamp_ns, points);
                 })
             }
+            Event::Points { sensor, stamp_ns, batch } => {
+                let _ = stack.add_points(*sensor, *stamp_ns, batch.points());
+            }
             Event::Input(input) => drop(stack.handle(input)),
             Event::PlanMissed => stack.miss_plan(),
             Event::Step { now_ns, .. } => return Some(stack.step_observed(*now_ns, finished)),
@@ -86,6 +100,9 @@ impl Feeder {
                 self.decode(*sensor, *arrival_ns, bytes, |stamp_ns, points| {
                     let _ = planner.add_points(*sensor, stamp_ns, points);
                 })
+            }
+            Event::Points { sensor, stamp_ns, batch } => {
+                let _ = planner.add_points(*sensor, *stamp_ns, batch.points());
             }
             Event::Input(input) => drop(planner.handle(input)),
             Event::PlanMissed | Event::Step { .. } | Event::Gap(_) => {}

@@ -1,4 +1,4 @@
-//! LiDAR odometry on packets. It runs beside the stack, which sees its poses as ordinary inputs, so
+//! LiDAR odometry on packets or clouds. It runs beside the stack, which sees its poses as ordinary inputs, so
 //! a recording is verified without it.
 
 use step_core::{Config, ConfigError, Input, Odometer, Tracking};
@@ -20,7 +20,7 @@ impl<'a> Localiser<'a> {
         Ok(Self { odometer: Odometer::new(config, storage)?, decoders })
     }
 
-    /// Takes a packet, or the base's odometry as a prior. Other events, and what is refused, are
+    /// Takes a packet, points, or the base's odometry as a prior. Other events, and what is refused, are
     /// skipped: the stack's own decoders count bad packets.
     pub fn feed(&mut self, event: &Event) {
         match event {
@@ -29,6 +29,9 @@ impl<'a> Localiser<'a> {
                 let _ = decoder.decode(bytes, *arrival_ns, |batch| {
                     let _ = self.odometer.add_points(*sensor, batch.stamp_ns, batch.points);
                 });
+            }
+            Event::Points { sensor, stamp_ns, batch } => {
+                let _ = self.odometer.add_points(*sensor, *stamp_ns, batch.points());
             }
             Event::Input(Input::Odometry(prior)) => drop(self.odometer.add_prior(prior)),
             _ => {}

@@ -37,6 +37,8 @@ pub enum BaseKind {
     Husky,
     /// A Boston Dynamics Spot.
     Spot,
+    /// Whatever subscribes to `cmd_vel` in ROS 2.
+    Ros2,
 }
 
 /// `[base]`.
@@ -93,7 +95,7 @@ pub trait Driver: Base + PoseSource + Send {}
 
 impl<T: Base + PoseSource + Send> Driver for T {}
 
-/// Starts the driver that `base.kind` names; none for the link, which shares the host's socket.
+/// Starts the driver that `base.kind` names; none for the link and ROS 2, which the host opens.
 pub(crate) fn open(config: &Config) -> Result<Option<Box<dyn Driver>>, HostError> {
     // The time of day, read once, so that a step of the wall clock cannot move a command's expiry.
     let (start_ns, start) = (wall_clock_ns(), Instant::now());
@@ -102,7 +104,7 @@ pub(crate) fn open(config: &Config) -> Result<Option<Box<dyn Driver>>, HostError
     let invalid = |error| HostError::new("config", error);
     let BaseConfig { kind, husky, spot, .. } = &config.base;
     let driver = match kind {
-        BaseKind::Link => return Ok(None),
+        BaseKind::Link | BaseKind::Ros2 => return Ok(None),
         BaseKind::Husky => step_hal::husky::start(husky.settings().map_err(invalid)?, hooks)
             .map_err(|error| HostError::new("base.husky", error))?,
         BaseKind::Spot => spot.start(spot.settings(&config.core.robot).map_err(invalid)?, hooks)?,

@@ -9,8 +9,8 @@ use step_core::{MAX_MASKS, MAX_SENSORS, Mask, Sensor};
 use super::keep_out::{KeepOutTable, Zones};
 use super::tables::loopback;
 use super::{
-    BaseConfig, BaseKind, ClockSource, Config, ConfigError, LidarPort, Link, PoseOrigin, Preset, RealTime,
-    Record,
+    BaseConfig, BaseKind, ClockSource, Config, ConfigError, LidarPort, Link, Live, PoseOrigin, Preset,
+    RealTime, Record, Ros2,
 };
 
 /// The first LiDAR's default port. Each further one takes the next.
@@ -44,7 +44,7 @@ overrides! {
 overrides! {
     LidarTable over Sensor { min_range, max_range, range_noise, range_noise_growth }
     listen: Option<SocketAddr>, sender: Option<IpAddr>, xyz: Option<Vec<f64>>, rpy_deg: Option<Vec<f64>>,
-    mask: Vec<MaskTable>
+    mask: Vec<MaskTable>, topic: Option<String>
 }
 overrides! { MapTable over step_core::Config { resolution } tiles: Option<f64> }
 overrides! { RiskTable over step_core::Config { alpha } }
@@ -102,6 +102,8 @@ struct File {
     capacity: CapacityTable,
     record: Record,
     realtime: RealTime,
+    ros2: Option<Ros2>,
+    live: Option<Live>,
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
@@ -114,6 +116,7 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
     let port = |(table, port): (&LidarTable, u16)| LidarPort {
         listen: table.listen.unwrap_or(loopback(port)),
         sender: table.sender,
+        topic: table.topic.clone(),
     };
     let core = file.core(&lidars)?;
     let config = Config {
@@ -128,6 +131,8 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
         clock: file.clock.source,
         record: file.record,
         realtime: file.realtime,
+        ros2: file.ros2,
+        live: file.live,
         toml,
     };
     check_host(&config).map(|()| config)
@@ -231,6 +236,9 @@ impl LidarTable {
             let wrong = |_| ConfigError::new(format!("lidar.{key} must be a list of 3 numbers"));
             given.as_deref().map_or(Ok(default), <[f64; 3]>::try_from).map_err(wrong)
         };
+        if self.topic.is_some() && (self.listen.is_some() || self.sender.is_some()) {
+            return Err(ConfigError::new("lidar.topic cannot go with lidar.listen or lidar.sender"));
+        }
         let mut sensor = default.clone();
         sensor.xyz = triple("xyz", &self.xyz, default.xyz)?;
         sensor.rpy_deg = triple("rpy_deg", &self.rpy_deg, default.rpy_deg)?;
@@ -248,7 +256,9 @@ fn check_host(config: &Config) -> Result<(), ConfigError> {
     config.link.check()?;
     config.realtime.check()?;
     config.base.check(&config.core.robot)?;
-    let ports: Vec<_> = config.lidars.iter().map(|lidar| lidar.listen).chain([config.link.listen]).collect();
+    Ros2::check(config)?;
+    let sockets = config.lidars.iter().filter(|lidar| lidar.topic.is_none());
+    let ports: Vec<_> = sockets.map(|lidar| lidar.listen).chain([config.link.listen]).collect();
     for (index, a) in ports.iter().enumerate() {
         let overlaps =
             |b: &SocketAddr| a.ip() == b.ip() || a.ip().is_unspecified() || b.ip().is_unspecified();
@@ -262,6 +272,10 @@ fn check_host(config: &Config) -> Result<(), ConfigError> {
         (
             config.pose == PoseOrigin::Base && on_link,
             "pose.source is \"base\", but a base of kind \"link\" sends its poses as pose.source = \"link\"",
+        ),
+        (
+            config.pose == PoseOrigin::Base && config.base.kind == BaseKind::Ros2,
+            "pose.source is \"base\", but a base of kind \"ros2\" sends its poses as pose.source = \"ros2\"",
         ),
         (
             config.clock == ClockSource::Link && !on_link,

@@ -18,6 +18,8 @@ use std::path::{Path, PathBuf};
 use step_core::{Planner, SlipModel, Stack};
 
 pub use crate::base::{BaseConfig, BaseKind};
+pub use crate::live::Live;
+pub use crate::ros2::Ros2;
 use crate::slip_model::SlipModelFile;
 use keep_out::Zones;
 pub(crate) use tables::loopback;
@@ -44,6 +46,10 @@ pub struct Config {
     pub record: Record,
     /// Scheduling, on the system clock.
     pub realtime: RealTime,
+    /// The bridge to ROS 2, if it is on.
+    pub ros2: Option<Ros2>,
+    /// The live view, if it is on.
+    pub live: Option<Live>,
     keep_out: Zones,
     /// `slip.model`, and once it has been read, its text and its model.
     slip_file: Option<PathBuf>,
@@ -76,6 +82,11 @@ impl Config {
     /// Reads a file's content: UTF-8 or UTF-16, with any line ends. It opens no other file.
     pub fn parse(bytes: &[u8]) -> Result<Self, ConfigError> {
         file::parse(&text::decode(bytes)?)
+    }
+
+    /// The full name of the ROS 2 topic on which a LiDAR's clouds come, if they do.
+    pub fn topic_of(&self, lidar: &LidarPort) -> Option<String> {
+        Some(self.ros2.as_ref()?.resolve(lidar.topic.as_ref()?))
     }
 
     /// Builds the stack that this config describes.

@@ -37,13 +37,15 @@ impl Preset {
 }
 
 /// The host's part of a `[[lidar]]` table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LidarPort {
     /// Where its data packets arrive.
     pub listen: SocketAddr,
     /// If set, datagrams from any other address are refused.
     pub sender: Option<IpAddr>,
+    /// If set, its points come as clouds on this ROS 2 topic, and `listen` is not used.
+    pub topic: Option<String>,
 }
 
 /// `[link]`.
@@ -91,6 +93,8 @@ pub enum PoseOrigin {
     Base,
     /// LiDAR odometry.
     Lidar,
+    /// `nav_msgs/Odometry` from ROS 2.
+    Ros2,
 }
 
 /// `clock.source`.

@@ -48,7 +48,7 @@ listen = "127.0.0.1:7400"
 # key_file = "link.key"  # needed for any address but loopback; see `stepctl config key`
 
 [base]
-kind = "link"            # link | husky | spot
+kind = "link"            # link | husky | spot | ros2
 address = "127.0.0.1:7401" # for link: where commands go
 
 # [base.husky]           # see docs/husky.md
@@ -61,7 +61,7 @@ address = "127.0.0.1:7401" # for link: where commands go
 # credentials_file = "spot.login"
 
 [pose]
-source = "link"          # link | base | lidar
+source = "link"          # link | base | lidar | ros2
 
 [clock]
 source = "system"        # system | link, which is lockstep with a simulator
@@ -78,6 +78,12 @@ source = "system"        # system | link, which is lockstep with a simulator
 
 [realtime]
 privileges = "prefer"    # prefer | require | off: SCHED_FIFO and locked memory
+
+# [live]                 # the view for Foxglove; see docs/live-view.md
+# listen = "127.0.0.1:8765"
+
+# [ros2]                 # the bridge to ROS 2; see docs/ros2.md
+# domain = 1
 "#,
         height = sensor.xyz[2],
         resolution = row("resolution", core.resolution, "the side of a cell"),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use step_core::{Command, MAX_SENSORS, Reason};
 
-use crate::Event;
+use crate::{Event, PointBatch};
 
 /// Raised when a reader of the previous version would misread a file.
 pub(super) const VERSION: &str = "1";
@@ -31,6 +31,7 @@ struct GapMessage {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Topic {
     Lidar(usize),
+    Points(usize),
     Input,
     PlanMissed,
     Step,
@@ -38,19 +39,19 @@ pub(super) enum Topic {
 }
 
 impl Topic {
-    pub fn all(sensors: usize) -> impl Iterator<Item = Self> {
-        [Self::Input, Self::PlanMissed, Self::Step, Self::Gap]
-            .into_iter()
-            .chain((0..sensors).map(Self::Lidar))
+    pub fn all(sensors: impl Iterator<Item = Self>) -> impl Iterator<Item = Self> {
+        [Self::Input, Self::PlanMissed, Self::Step, Self::Gap].into_iter().chain(sensors)
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::all(MAX_SENSORS).find(|topic| topic.name() == name)
+        let sensors = (0..MAX_SENSORS).flat_map(|sensor| [Self::Lidar(sensor), Self::Points(sensor)]);
+        Self::all(sensors).find(|topic| topic.name() == name)
     }
 
     pub fn name(self) -> String {
         match self {
             Self::Lidar(sensor) => format!("/step/lidar/{sensor}"),
+            Self::Points(sensor) => format!("/step/cloud/{sensor}"),
             Self::Input => "/step/input".into(),
             Self::PlanMissed => "/step/plan_missed".into(),
             Self::Step => "/step/command".into(),
@@ -59,7 +60,11 @@ impl Topic {
     }
 
     pub fn encoding(self) -> &'static str {
-        if matches!(self, Self::Lidar(_)) { "velodyne-udp" } else { "json" }
+        match self {
+            Self::Lidar(_) => "velodyne-udp",
+            Self::Points(_) => "step-points",
+            _ => "json",
+        }
     }
 
     /// Commands have a JSON schema, so that viewers can plot them.
@@ -73,6 +78,10 @@ impl Topic {
             Self::Lidar(sensor) => {
                 let bytes = data.try_into().map_err(|_| step_hal::vlp16::Error::Length(data.len()))?;
                 Event::Packet { sensor, arrival_ns: time_ns, bytes }
+            }
+            Self::Points(sensor) => {
+                let batch = PointBatch::decode(data).ok_or("a batch of points has an impossible length")?;
+                Event::Points { sensor, stamp_ns: time_ns, batch }
             }
             Self::Input => Event::Input(serde_json::from_slice(data)?),
             Self::PlanMissed => Event::PlanMissed,
@@ -94,6 +103,10 @@ pub(super) fn encode(event: &Event, data: &mut Vec<u8>) -> serde_json::Result<(T
         Event::Packet { sensor, arrival_ns, ref bytes } => {
             data.extend_from_slice(bytes);
             Ok((Topic::Lidar(sensor), Some(arrival_ns)))
+        }
+        Event::Points { sensor, stamp_ns, ref batch } => {
+            batch.encode(data);
+            Ok((Topic::Points(sensor), Some(stamp_ns)))
         }
         Event::Input(ref input) => serde_json::to_writer(data, input).map(|()| (Topic::Input, None)),
         Event::PlanMissed => {

@@ -14,7 +14,7 @@ pub struct Verified {
     pub commands: u64,
     /// From the first of them to the last.
     pub seconds: f64,
-    /// LiDAR packets.
+    /// LiDAR packets, and pieces of clouds.
     pub packets: u64,
     /// Plans that missed their deadline in the run, and so were withheld here.
     pub late_plans: u64,
@@ -49,7 +49,7 @@ pub fn verify(
                     done.seconds, done.commands
                 )));
             }
-            (Event::Packet { .. }, _) => done.packets += 1,
+            (Event::Packet { .. } | Event::Points { .. }, _) => done.packets += 1,
             (Event::PlanMissed, _) => done.late_plans += 1,
             _ => {}
         }

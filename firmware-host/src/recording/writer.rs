@@ -57,7 +57,10 @@ impl Writer {
             fields.into_iter().filter_map(|(name, text)| Some((name.into(), text?.into()))).collect();
         mcap.write_metadata(&Metadata { name: METADATA.into(), metadata })?;
         let mut channels = Vec::new();
-        for topic in Topic::all(config.lidars.len()) {
+        let sensors = config.lidars.iter().enumerate().map(|(sensor, lidar)| {
+            if lidar.topic.is_some() { Topic::Points(sensor) } else { Topic::Lidar(sensor) }
+        });
+        for topic in Topic::all(sensors) {
             let schema =
                 topic.schema().map(|text| mcap.add_schema("step.Step", "jsonschema", text.as_bytes()));
             let schema = schema.transpose()?.unwrap_or(0);

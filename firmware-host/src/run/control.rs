@@ -6,6 +6,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use rtrb::Consumer;
 use step_core::{BaseHealth, Command, Controller, Input};
 use step_hal::link::{Hold, ToStack};
 
@@ -24,6 +25,8 @@ use crate::{Config, Event, HostError};
 /// The most datagrams read from a socket in a second. A flood cannot take more of the thread's time.
 const LIDAR_RATE: u32 = 12_800;
 const LINK_RATE: u32 = 25_600;
+/// The most events taken from each topic of the bridge in a step: a cloud of 30,000 points.
+const BRIDGE_BUDGET: usize = 512;
 /// The most poses, and the most reports, taken from the base in a step.
 const BASE_BUDGET: usize = 32;
 /// A hold lasts this long after its cause.
@@ -36,6 +39,7 @@ pub(super) struct Control {
     planner: PlannerPort,
     /// With it, other sources' poses are only its prior.
     localiser: Option<LocaliserPort>,
+    inlets: Vec<Consumer<Event>>,
     timeline: Timeline,
     lateness: Histogram,
     control_hz: u32,
@@ -58,17 +62,19 @@ impl Control {
         config: &Config,
         planner: PlannerPort,
         localiser: Option<LocaliserPort>,
+        inlets: Vec<Consumer<Event>>,
         wall_clock: WallClock,
     ) -> Result<Box<Self>, HostError> {
         Ok(Box::new(Self {
             controller: Controller::new(&config.core).map_err(|error| HostError::new("config", error))?,
             planner,
             localiser,
+            inlets,
             timeline: Timeline::new(wall_clock),
             lateness: Histogram::new(),
             control_hz: config.core.timing.control_hz,
             period_ns: config.core.timing.control_period_ns(),
-            takes_base_poses: config.pose != PoseOrigin::Link,
+            takes_base_poses: matches!(config.pose, PoseOrigin::Base | PoseOrigin::Lidar),
             needs_recording: config.record.required,
             now_ns: 0,
             base_health: BaseHealth::Ready,
@@ -102,6 +108,7 @@ impl Control {
     fn cycle(&mut self, deadline_ns: u64, intake: &mut Intake, base: &mut dyn Driver) {
         self.now_ns = self.timeline.advance(deadline_ns);
         self.take_packets(intake);
+        self.take_bridged(intake);
         self.take_messages(intake);
         self.take_reports(intake, base);
         self.take_lidar_poses(intake);
@@ -133,6 +140,29 @@ impl Control {
                     }
                     // The decoder will count a packet that is dropped here as lost.
                     Polled::Ready(_) | Polled::Handled => {}
+                }
+            }
+        }
+    }
+
+    /// What finds no room waits in its queue, and the bridge drops whole messages once that is full.
+    fn take_bridged(&mut self, intake: &mut Intake) {
+        for inlet in 0..self.inlets.len() {
+            for _ in 0..BRIDGE_BUDGET {
+                let has_room = match self.inlets[inlet].peek() {
+                    Ok(Event::Points { .. }) => self.planner.has_room_for_packets(),
+                    _ => self.planner.has_room_for_messages(),
+                };
+                match has_room.then(|| self.inlets[inlet].pop()) {
+                    Some(Ok(Event::Points { sensor, stamp_ns, batch })) => {
+                        intake.batches[sensor] += 1;
+                        let stamp_ns = self.timeline.to_stack(stamp_ns);
+                        let event = Event::Points { sensor, stamp_ns, batch };
+                        self.localiser.iter_mut().for_each(|localiser| localiser.send(event.clone()));
+                        self.pass_on(event, intake);
+                    }
+                    Some(Ok(Event::Input(input))) => self.take(input, intake),
+                    _ => break,
                 }
             }
         }

@@ -8,10 +8,11 @@ use step_hal::link::{FromStack, LidarStatus, Status, ToStack};
 use step_hal::vlp16::{self, PACKET_BYTES, POSITION_PACKET_BYTES, Packet};
 
 use super::monitor::{Causes, LidarFault, Snapshot, Snapshots};
-use crate::config::PoseOrigin;
+use crate::config::{LidarPort, PoseOrigin};
 use crate::event::DecoderHealth;
 use crate::net::{LidarSocket, LinkPort, Refusal};
 use crate::recording::Tap;
+use crate::watch::ControlOutlets;
 use crate::{Config, Event, HostError};
 
 /// The outcome of reading one datagram.
@@ -26,7 +27,10 @@ pub(super) enum Polled<T> {
 pub(super) struct Intake {
     pub link: LinkPort,
     pub status: Status,
-    lidars: Vec<LidarSocket>,
+    /// None for a sensor whose points come from ROS 2.
+    lidars: Vec<Option<LidarSocket>>,
+    /// Pieces of clouds, which count as those sensors' packets.
+    pub batches: [u64; MAX_SENSORS],
     /// Datagrams that never reached each sensor's decoder.
     turned_away: [u64; MAX_SENSORS],
     decoders: [DecoderHealth; MAX_SENSORS],
@@ -34,13 +38,20 @@ pub(super) struct Intake {
     takes_link_poses: bool,
     tap: Option<Tap>,
     snapshots: Snapshots,
+    outlets: ControlOutlets,
 }
 
 impl Intake {
-    pub fn open(config: &Config, tap: Option<Tap>, snapshots: Snapshots) -> Result<Self, HostError> {
+    pub fn open(
+        config: &Config,
+        tap: Option<Tap>,
+        snapshots: Snapshots,
+        outlets: ControlOutlets,
+    ) -> Result<Self, HostError> {
         // A simulator takes an answer on the link to mean that the LiDARs are heard too.
         let ports = config.lidars.iter().take(config.core.sensors.len());
-        let lidars: Vec<_> = ports.map(LidarSocket::bind).collect::<Result<_, _>>()?;
+        let bind = |port: &LidarPort| port.topic.is_none().then(|| LidarSocket::bind(port)).transpose();
+        let lidars: Vec<_> = ports.map(bind).collect::<Result<_, _>>()?;
         let link = LinkPort::bind(&config.link)?;
         let mut status = Status::default();
         status.alpha = config.core.alpha as f32;
@@ -49,17 +60,19 @@ impl Intake {
             link,
             status,
             lidars,
+            batches: [0; _],
             turned_away: [0; _],
             decoders: Default::default(),
             causes: Causes::default(),
-            takes_link_poses: config.pose != PoseOrigin::Base,
+            takes_link_poses: matches!(config.pose, PoseOrigin::Link | PoseOrigin::Lidar),
             tap,
             snapshots,
+            outlets,
         })
     }
 
     pub fn lidar_addresses(&self) -> Vec<SocketAddr> {
-        self.lidars.iter().map(LidarSocket::address).collect()
+        self.lidars.iter().flatten().map(LidarSocket::address).collect()
     }
 
     pub fn sensors(&self) -> usize {
@@ -69,7 +82,7 @@ impl Intake {
     /// Reads a LiDAR's next datagram. `arrival` turns the kernel's stamp into the stack's time.
     pub fn poll_lidar(&mut self, sensor: usize, arrival: impl FnOnce(u64) -> u64) -> Polled<Event> {
         let mut buffer = [0; PACKET_BYTES + 1];
-        let socket = &mut self.lidars[sensor];
+        let Some(socket) = &mut self.lidars[sensor] else { return Polled::Empty };
         let Some((length, wall_ns)) = socket.poll(&mut buffer) else { return Polled::Empty };
         let fault = match (socket.stranger, Packet::parse(&buffer[..length])) {
             (Some(sender), _) => LidarFault::Stranger(sender),
@@ -95,7 +108,9 @@ impl Intake {
                 self.link.outlet.send(Some(&FromStack::Status(self.status.clone())), peer);
             }
             Some(Ok(Some((ToStack::Odometry(_), _)))) if !self.takes_link_poses => {
-                self.refuse(Refusal::Unexpected("Odometry came on the link, but pose.source is \"base\""));
+                self.refuse(Refusal::Unexpected(
+                    "Odometry came on the link, but pose.source is \"base\" or \"ros2\"",
+                ));
             }
             Some(Ok(Some((message, _)))) => return Polled::Ready(message),
             Some(Err(refusal)) => self.refuse(refusal),
@@ -135,6 +150,7 @@ impl Intake {
     }
 
     pub fn record(&mut self, now_ns: u64, event: &Event) {
+        self.outlets.show_event(now_ns, event);
         if let Some(tap) = &mut self.tap {
             tap.record(now_ns, event);
         }
@@ -165,6 +181,7 @@ impl Intake {
     /// Tells the monitor how things stand, unless it is too far behind to care.
     pub fn publish(&mut self, is_planning: bool) {
         self.count();
+        self.outlets.show_status(&self.status);
         let _ =
             self.snapshots.push(Snapshot { status: self.status.clone(), causes: self.causes, is_planning });
     }
@@ -181,7 +198,7 @@ impl Intake {
         self.status.unrecorded = self.tap.as_ref().map_or(0, Tap::unrecorded);
         for (sensor, lidar) in self.status.lidars.iter_mut().enumerate() {
             let stats = self.decoders[sensor].stats;
-            lidar.packets = stats.packets;
+            lidar.packets = stats.packets + self.batches[sensor];
             lidar.lost = stats.lost;
             lidar.refused = stats.refused + self.turned_away[sensor];
             lidar.duplicates = stats.duplicates;

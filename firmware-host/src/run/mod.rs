@@ -16,6 +16,7 @@ mod lateness;
 mod localising;
 mod lockstep;
 mod monitor;
+mod peripherals;
 mod planning;
 mod realtime;
 mod timeline;
@@ -36,6 +37,7 @@ use crate::{Config, HostError};
 use intake::Intake;
 use monitor::Monitor;
 pub(crate) use monitor::log;
+pub(crate) use peripherals::Peripherals;
 pub(crate) use realtime::prefaulted_queue;
 pub(crate) use timeline::wall_clock_ns;
 
@@ -96,21 +98,27 @@ impl Host {
 
     /// Opens the base, the sockets and the recording, and starts the threads.
     pub fn start(self) -> Result<Running, HostError> {
-        let Self { mut config, stop, driver, after_plan, wall_clock } = self;
+        let Self { mut config, stop, driver, mut after_plan, wall_clock } = self;
         config.core.validate().map_err(|error| HostError::new("config", error))?;
         config.read_slip_model("".as_ref()).map_err(|error| HostError::new("config", error))?;
         // A base may take seconds to open, in which the sockets would fill with stale data.
         let driver = if driver.is_some() { driver } else { base::open(&config)? };
+        let Peripherals { control: outlets, mut planner, inlets, driver: bridged, services } =
+            Peripherals::start(&config)?;
+        let after_plan: PlanObserver = Box::new(move |plan| {
+            planner.show(plan);
+            after_plan(plan);
+        });
         let (tap, outflow) = config.record.path.as_ref().map(|_| recording::tap(config.clock)).unzip();
         let (snapshots, monitor) = monitor::channel();
-        let intake = Intake::open(&config, tap, snapshots)?;
-        let base = match driver {
+        let intake = Intake::open(&config, tap, snapshots, outlets)?;
+        let base = match driver.or(bridged) {
             Some(driver) => driver,
             None => Box::new(intake.link.base(config.base.address)?),
         };
         let (link, lidars) = (intake.link.address(), intake.lidar_addresses());
         let mut running =
-            Running { link, lidars, stop, monitor, control: None, planner: None, recorder: None };
+            Running { link, lidars, stop, monitor, control: None, planner: None, recorder: None, services };
 
         // Declared after `running`, so that a failure releases the thread before it is joined.
         let (go, may_go) = mpsc::channel();
@@ -126,7 +134,7 @@ impl Host {
             let localiser;
             (localiser, odometry) =
                 (config.pose == PoseOrigin::Lidar).then(|| localising::spawn(&config)).transpose()?.unzip();
-            let mut control = control::Control::new(&config, port, localiser, wall_clock)?;
+            let mut control = control::Control::new(&config, port, localiser, inlets, wall_clock)?;
             running
                 .spawn_control(intake, base, may_go, move |intake, base| control.run(intake, base, &stop))?;
         }
@@ -159,6 +167,8 @@ pub struct Running {
     control: Option<JoinHandle<Remains>>,
     planner: Option<JoinHandle<()>>,
     recorder: Option<Recorder>,
+    /// The bridge and the live view.
+    services: Vec<Box<dyn Send>>,
 }
 
 impl Running {
@@ -167,7 +177,7 @@ impl Running {
         self.link
     }
 
-    /// The same for each LiDAR.
+    /// The same for each LiDAR that has a socket.
     pub fn lidar_addresses(&self) -> &[SocketAddr] {
         &self.lidars
     }
@@ -216,6 +226,7 @@ impl Running {
         let status = intake.into_status();
         // The recorder closes its file meanwhile.
         drop(base);
+        self.services.clear();
         let recorded = self.recorder.take().map_or(Ok(()), Recorder::finish);
         let planned = self.planner.take().map_or(Ok(()), planning::join);
         monitor::summarise(&status);
@@ -229,7 +240,7 @@ impl Drop for Running {
     }
 }
 
-fn spawn<T: Send + 'static>(
+pub(crate) fn spawn<T: Send + 'static>(
     name: &str,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<JoinHandle<T>, HostError> {
