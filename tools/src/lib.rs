@@ -2,7 +2,9 @@
 
 pub mod capture;
 pub mod cloud;
+pub mod map_export;
 pub mod pipeline;
+pub mod progress;
 pub mod replay;
 pub mod report;
 pub mod sim;

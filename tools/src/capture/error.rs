@@ -37,7 +37,7 @@ pub(super) enum Cause {
     Io(io::Error),
     #[error("the file is empty")]
     Empty,
-    #[error("not a capture: expected pcap, pcapng, or bare {PAYLOAD_LEN}-byte LiDAR payloads")]
+    #[error("not a capture: expected pcap, pcapng, a ROS bag, or bare {PAYLOAD_LEN}-byte LiDAR payloads")]
     UnknownFormat,
     #[error("the file is {0}")]
     OtherFormat(&'static str),
@@ -55,6 +55,8 @@ pub(super) enum Cause {
     Refused(step_hal::vlp16::Error),
     #[error("too few packets to tell an early VLP-16 from an HDL-32E, which has the same product byte")]
     UnknownModel,
+    #[error("{0}")]
+    Bag(String),
 }
 
 impl Cause {
@@ -66,8 +68,8 @@ impl Cause {
 /// An error that does not know its file yet.
 #[derive(Debug)]
 pub(super) struct Fault {
-    offset: Option<u64>,
-    cause: Cause,
+    pub offset: Option<u64>,
+    pub cause: Cause,
 }
 
 impl Fault {

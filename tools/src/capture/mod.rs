@@ -2,7 +2,7 @@
 //!
 //! The kind is known by content, and the file is streamed. Which model sent a packet is left to
 //! the decoder: to [`Capture`], anything with the size and block flag of a Velodyne data packet
-//! counts. [`Survey`] adds the decoder's verdict.
+//! counts. [`Survey`] adds the decoder's verdict, and reads ROS bags as well.
 //!
 //! ```no_run
 //! # fn main() -> Result<(), step_tools::capture::CaptureError> {
@@ -15,6 +15,7 @@
 //! # Ok(()) }
 //! ```
 
+mod bag;
 mod bare;
 mod container;
 mod error;
@@ -23,6 +24,7 @@ mod pcap;
 mod pcapng;
 mod sensor;
 mod survey;
+mod trial;
 mod window;
 
 use std::fs::File;
@@ -34,7 +36,7 @@ pub use error::CaptureError;
 use error::{Cause, Fault, Losses};
 use sensor::Stream;
 pub use sensor::{Sender, Sensor, SensorChoice, SensorClock};
-pub use survey::Survey;
+pub use survey::{Reading, Survey};
 use window::Window;
 
 /// The size of a data packet's UDP payload.
@@ -54,7 +56,7 @@ pub struct Packet {
     pub time_ns: u64,
     /// Its sensor's index in [`Capture::sensors`].
     pub sensor: usize,
-    /// Where its record starts in the file, in bytes.
+    /// Where its record starts in the file, in bytes; 0 in a bag.
     pub offset: u64,
 }
 

@@ -46,16 +46,22 @@ impl fmt::Display for Sensor {
     }
 }
 
-/// A user's name for a sensor: `ADDRESS`, `PORT` or `ADDRESS:PORT`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A user's name for a sensor: `ADDRESS`, `PORT` or `ADDRESS:PORT`, or its topic in a bag.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SensorChoice {
     address: Option<IpAddr>,
     port: Option<u16>,
+    text: String,
 }
 
 impl SensorChoice {
+    pub(super) fn text(&self) -> &str {
+        &self.text
+    }
+
     fn matches(&self, sender: Sender) -> bool {
-        self.address.is_none_or(|address| address == sender.address)
+        (self.address.is_some() || self.port.is_some())
+            && self.address.is_none_or(|address| address == sender.address)
             && self.port.is_none_or(|port| port == sender.port)
     }
 }
@@ -67,10 +73,12 @@ impl FromStr for SensorChoice {
         let both = text.parse::<SocketAddr>().ok();
         let address = both.map(|both| both.ip()).or(text.parse().ok());
         let port = both.map(|both| both.port()).or(text.parse().ok());
-        if address.is_none() && port.is_none() {
-            return Err("expected the sensor's IP address, the UDP port it sends to, or ADDRESS:PORT");
+        if address.is_none() && port.is_none() && !text.starts_with('/') {
+            return Err(
+                "expected the sensor's IP address, the UDP port it sends to, ADDRESS:PORT, or a /topic",
+            );
         }
-        Ok(Self { address, port })
+        Ok(Self { address, port, text: text.into() })
     }
 }
 

@@ -1,68 +1,67 @@
-//! A first pass over a capture, which settles whether it can be used before anything is written.
+//! A first pass over a capture or a bag, which settles whether it can be used before anything is written.
 
-use std::fs::File;
-use std::io::{self, Seek};
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-use step_hal::vlp16::{self, Decoder, Rays};
+use firmware_host::ros2::Cloud;
+use step_core::Odometry;
+use tempfile::NamedTempFile;
 
+use super::bag::{self, Bag, Contents};
 use super::error::{Cause, Fault};
+use super::trial::Trial;
 use super::{Capture, CaptureError, Packet, SensorChoice};
+use crate::progress;
 
-/// One VLP-16's packets in a capture that has been read to its end and found sound.
+/// What a sensor sent.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Reading {
+    /// A data packet of a VLP-16.
+    Packet(Packet),
+    /// A point cloud of any sensor.
+    Cloud(Cloud),
+}
+
+/// One sensor's readings in a capture or a bag that has been read to its end and found sound.
 pub struct Survey {
-    path: PathBuf,
-    file: File,
-    sensor: usize,
+    source: Source,
     warnings: Vec<String>,
 }
 
-/// The decoder's view of one sensor.
-struct Trial {
-    decoder: Decoder,
-    first_refusal: Option<(u64, vlp16::Error)>,
+enum Source {
+    Capture { path: PathBuf, copy: Option<Rc<NamedTempFile>>, sensor: usize },
+    Bag { bag: Bag, contents: Contents, topic: String },
 }
 
 impl Survey {
-    /// Refuses a damaged capture, an unclear choice of sensor, and a sensor that is no VLP-16.
+    /// Refuses a damaged file, an unclear choice of sensor, and packets that are no VLP-16's.
     /// A pipe is copied to a temporary file, since it cannot be read twice.
     pub fn open(path: impl AsRef<Path>, choice: Option<&SensorChoice>) -> Result<Self, CaptureError> {
         let path = path.as_ref();
-        let file = open_seekable(path).map_err(|error| Fault::from(Cause::Io(error)).in_file(path))?;
-        let mut capture = read_from_start(path, &file)?;
+        let copy = copy_pipe(path).map_err(|error| Fault::from(Cause::Io(error)).in_file(path))?;
+        if let Some(bag) = Bag::find(path, copy.clone())? {
+            let contents = Contents::read(&bag)?;
+            let (topic, warnings) = contents.choose_sensor(choice.map(SensorChoice::text))?;
+            return Ok(Self { source: Source::Bag { bag, contents, topic }, warnings });
+        }
+        let mut capture = read_from_start(path, copy.as_deref())?;
         let mut trials = Vec::new();
         for packet in &mut capture {
             let packet = packet?;
             if packet.sensor == trials.len() {
-                trials.push(Trial { decoder: Decoder::new(Rays::Echoes), first_refusal: None });
+                trials.push(Trial::default());
             }
-            let trial = &mut trials[packet.sensor];
-            if let Err(error) = trial.decoder.decode(&packet.payload, packet.time_ns, |_| ()) {
-                trial.first_refusal.get_or_insert((packet.offset, error));
-            }
+            trials[packet.sensor].take(&packet, packet.offset);
         }
         let sensor = capture.choose(choice)?;
+        let losses = trials[sensor].verdict(|offset| format!("at byte {offset}"));
+        let losses = losses.map_err(|(offset, cause)| Fault { offset, cause }.in_file(path))?;
         let mut warnings = capture.warnings();
-        let stats = trials[sensor].decoder.stats();
-        match trials[sensor].first_refusal {
-            // A few bad packets are damage. When most are, the rest only look right by chance.
-            Some((offset, error)) if stats.refused > stats.packets => {
-                return Err(Cause::Refused(error).at(offset).in_file(path));
-            }
-            _ if stats.packets == 0 => return Err(Fault::from(Cause::UnknownModel).in_file(path)),
-            Some((offset, error)) => warnings.push(format!(
-                "{}: at byte {offset} and on: skipped {} bad packets; the first: {error}",
-                path.display(),
-                stats.refused
-            )),
-            None => {}
-        }
-        for (count, what) in
-            [(stats.lost, "are missing"), (stats.duplicates, "are repeats, and were skipped")]
-        {
-            warnings.extend((count > 0).then(|| format!("{}: {count} packets {what}", path.display())));
-        }
-        Ok(Self { path: path.to_owned(), file, sensor, warnings })
+        warnings.extend(losses.iter().map(|loss| format!("{}: {loss}", path.display())));
+        Ok(Self { source: Source::Capture { path: path.to_owned(), copy, sensor }, warnings })
     }
 
     /// What is skipped or missing: a line for each kind of loss, naming the file.
@@ -70,26 +69,49 @@ impl Survey {
         &self.warnings
     }
 
-    /// Reads the sensor's packets, those that the decoder will refuse included.
-    pub fn packets(self) -> Result<impl Iterator<Item = Result<Packet, CaptureError>>, CaptureError> {
-        let capture = read_from_start(&self.path, &self.file)?;
-        Ok(capture.filter(move |item| !item.as_ref().is_ok_and(|packet| packet.sensor != self.sensor)))
+    /// A bag's odometry: the name of the topic, and its poses by rising stamp on the readings' clock.
+    /// Without a `topic`, it is the only one that there is, if any. This may add to the warnings.
+    pub fn odometry(&mut self, topic: Option<&str>) -> Result<Option<(String, Vec<Odometry>)>, CaptureError> {
+        match &self.source {
+            Source::Bag { contents, topic: sensor, .. } => {
+                contents.choose_odometry(topic, sensor, &mut self.warnings)
+            }
+            Source::Capture { path, .. } if topic.is_some() => {
+                Err(Fault::from(Cause::Bag("not a bag, so it has no odometry".into())).in_file(path))
+            }
+            Source::Capture { .. } => Ok(None),
+        }
+    }
+
+    /// Reads what the sensor sent, packets that the decoder will refuse included.
+    pub fn readings(self) -> Result<Box<dyn Iterator<Item = Result<Reading, CaptureError>>>, CaptureError> {
+        Ok(match self.source {
+            Source::Bag { bag, topic, .. } => Box::new(bag::readings(&bag, topic)),
+            Source::Capture { path, copy, sensor } => {
+                let is_another = move |packet: &Packet| packet.sensor != sensor;
+                let capture = read_from_start(&path, copy.as_deref())?;
+                Box::new(
+                    capture
+                        .filter(move |item| !item.as_ref().is_ok_and(is_another))
+                        .map(|item| item.map(Reading::Packet)),
+                )
+            }
+        })
     }
 }
 
-fn open_seekable(path: &Path) -> io::Result<File> {
-    use std::os::unix::fs::FileTypeExt;
-
-    let mut file = File::open(path)?;
-    if !file.metadata()?.file_type().is_fifo() {
-        return Ok(file);
+fn copy_pipe(path: &Path) -> io::Result<Option<Rc<NamedTempFile>>> {
+    if !fs::metadata(path)?.file_type().is_fifo() {
+        return Ok(None);
     }
-    let mut copy = tempfile::tempfile()?;
-    io::copy(&mut file, &mut copy)?;
-    Ok(copy)
+    let mut copy = NamedTempFile::new()?;
+    io::copy(&mut File::open(path)?, &mut copy)?;
+    Ok(Some(Rc::new(copy)))
 }
 
-fn read_from_start(path: &Path, mut file: &File) -> Result<Capture, CaptureError> {
-    let reader = file.rewind().and_then(|()| file.try_clone());
-    Capture::from_reader(path, reader.map_err(|error| Fault::from(Cause::Io(error)).in_file(path))?)
+fn read_from_start(path: &Path, copy: Option<&NamedTempFile>) -> Result<Capture, CaptureError> {
+    let opened =
+        File::open(copy.map_or(path, NamedTempFile::path)).and_then(|file| Ok((file.metadata()?, file)));
+    let (metadata, file) = opened.map_err(|error| Fault::from(Cause::Io(error)).in_file(path))?;
+    Capture::from_reader(path, progress::bar("Reading", metadata.len()).wrap_read(file))
 }

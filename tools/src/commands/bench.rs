@@ -4,10 +4,11 @@ use std::io::{self, Write};
 
 use clap::ValueEnum;
 use serde_json::{Map, Value, json};
+use step_tools::progress;
 use step_tools::sim::{Mission, Workload};
 use step_tools::timings::Timings;
 
-use super::{progress, values};
+use super::values;
 
 const EXAMPLES: &str = "\
 Times are CPU milliseconds of the stack alone, without the simulator. `packet` decodes one packet,

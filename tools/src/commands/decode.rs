@@ -1,29 +1,30 @@
 //! `stepctl decode`.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
 use step_core::Point;
 use step_hal::vlp16::{Decoder, Rays};
-use step_tools::capture::{SensorChoice, SensorClock, Survey};
+use step_tools::capture::{Reading, SensorChoice, SensorClock, Survey};
 
 const EXAMPLES: &str = "\
 Columns: x, y, z in metres in the sensor's frame (x forward, y left, z up); intensity from 0 to 255;
-ring from 0, the lowest; time in seconds.
+ring from 0, the lowest; time in seconds. A point cloud keeps its own rings (255 without) and stamps.
 
 Examples:
   stepctl decode drive.pcap > points.csv
   stepctl decode two_sensors.pcapng --sensor 192.168.1.202 --clock capture
+  stepctl decode rosbag2_drive --topic /velodyne_packets
   zcat drive.pcap.gz | stepctl decode /dev/stdin | head";
 
-/// Print every return of a VLP-16 capture as CSV
+/// Print every return of a VLP-16 capture or a ROS bag as CSV
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A pcap or pcapng file, or bare UDP payloads
+    /// A pcap or pcapng file, bare UDP payloads, or a ROS 1 or ROS 2 bag
     capture: PathBuf,
-    /// Which of several sensors: its IP address, the UDP port it sends to, or ADDRESS:PORT
-    #[arg(long)]
+    /// Which of several sensors: its IP address, the UDP port it sends to, or ADDRESS:PORT; in a bag, its topic
+    #[arg(long, visible_alias = "topic")]
     sensor: Option<SensorChoice>,
     /// The clock of the time column
     #[arg(long, value_enum, default_value_t = Clock::Sensor)]
@@ -43,12 +44,21 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     for warning in survey.warnings() {
         let _ = writeln!(io::stderr(), "warning: {warning}");
     }
+    if io::stdout().is_terminal() {
+        step_tools::progress::hide();
+    }
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     writeln!(out, "x,y,z,intensity,ring,time")?;
     let mut decoder = Decoder::new(Rays::Echoes);
     let mut sensor_clock = SensorClock::default();
-    for packet in survey.packets()? {
-        let packet = packet?;
+    for reading in survey.readings()? {
+        let packet = match reading? {
+            Reading::Packet(packet) => packet,
+            Reading::Cloud(cloud) => {
+                cloud.points.iter().try_for_each(|point| write_row(&mut out, point, cloud.stamp_ns))?;
+                continue;
+            }
+        };
         let mut written = Ok(());
         // The survey has warned of the packets that are refused here.
         let _ = decoder.decode(&packet.payload, packet.time_ns, |batch| {

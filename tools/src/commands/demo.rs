@@ -6,10 +6,12 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use firmware_host::config::Preset;
 use step_core::{Drive, State};
+use step_tools::map_export::MapExport;
+use step_tools::progress;
 use step_tools::report::{Heading, Report};
 use step_tools::sim::{Mission, Scene};
 
-use super::{progress, values};
+use super::values;
 
 const EXAMPLES: &str = "\
 Fails if the robot comes to harm or does not arrive, unless it rightly refuses stairs on wheels.
@@ -42,6 +44,9 @@ pub struct Args {
     /// The folder for report.html
     #[arg(long, value_name = "DIR", default_value = "step-demo")]
     out: PathBuf,
+    /// Also write the map there: map.png and map.yaml for Nav2, height.tif and risk.tif
+    #[arg(long)]
+    map: bool,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -54,9 +59,11 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut mission = Mission::new(scenario, &mut storage)?;
 
     let spinner = progress::spinner("simulated");
+    let mut map = args.map.then(MapExport::default);
     let mut blocked_since = 0.0;
     mission.run_until(TIME_LIMIT, |mission| {
         report.observe(&mission.pipeline);
+        map.iter_mut().for_each(|map| map.observe(&mission.pipeline));
         spinner.set_position(mission.time() as u64);
         if !matches!(mission.state(), State::Blocked | State::Halted) {
             blocked_since = mission.time();
@@ -93,6 +100,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         opens_at: Some(seconds / 2.0),
     };
     let path = report.write(&mission.pipeline, heading)?;
+    map.map_or(Ok(()), |map| map.write(&mission.pipeline, &args.out))?;
     let summary =
         format!("the robot {outcome} after {seconds:.1} s and {metres:.1} m; see {}", path.display());
     ensure!(is_right, summary);

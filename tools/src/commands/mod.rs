@@ -9,9 +9,9 @@ mod config;
 mod connection;
 mod decode;
 mod demo;
+mod export;
 mod export_slip;
 mod order;
-mod progress;
 mod replay;
 mod segment;
 mod status;
@@ -36,6 +36,7 @@ pub enum Command {
     Alpha(order::AlphaArgs),
     Verify(verify::Args),
     ExportSlip(export_slip::Args),
+    Export(export::Args),
     TrainSlip(train_slip::Args),
     Completions(completions::Args),
 }
@@ -57,6 +58,7 @@ impl Command {
             Self::Alpha(args) => order::alpha(args),
             Self::Verify(args) => verify::run(args),
             Self::ExportSlip(args) => export_slip::run(args),
+            Self::Export(args) => export::run(args),
             Self::TrainSlip(args) => train_slip::run(args),
             Self::Completions(args) => completions::run(args),
         }

@@ -9,11 +9,13 @@ use firmware_host::config::{Config, Storage};
 use firmware_host::recording::{Recording, is_recording};
 use step_core::Goal;
 use step_tools::capture::{SensorChoice, Survey};
+use step_tools::map_export::MapExport;
 use step_tools::pipeline::Pipeline;
+use step_tools::progress;
 use step_tools::replay::{Figures, Poses, Replay};
 use step_tools::report::{Heading, Report};
 
-use super::{progress, values};
+use super::values;
 
 const EXAMPLES: &str = "\
 Without --height or --config, the robot is a Husky with one level sensor 0.8 m up.
@@ -21,15 +23,16 @@ Without --height or --config, the robot is a Husky with one level sensor 0.8 m u
 Examples:
   stepctl replay standing.pcap --height 0.8
   stepctl replay drive.pcap --config robot.toml --poses drive.tum --goal 8,-2 --out drive --json
+  stepctl replay rosbag2_drive --height 0.8 --topic /velodyne_points --map
   stepctl replay run.mcap";
 
 const GOAL_TOLERANCE: f32 = 0.3;
 
-/// Run a capture or a recording through the stack, and write a report
+/// Run a capture, a ROS bag or a recording through the stack, and write a report
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A pcap or pcapng file, bare UDP payloads, or a recording of step-host
+    /// A pcap or pcapng file, bare UDP payloads, a ROS 1 or ROS 2 bag, or a recording of step-host
     capture: PathBuf,
     /// One level sensor, this many metres above the body's origin
     #[arg(long, value_name = "H", value_parser = values::height)]
@@ -37,21 +40,27 @@ pub struct Args {
     /// The robot and its sensors, as step-host takes them
     #[arg(long, value_name = "FILE", conflicts_with = "height")]
     config: Option<PathBuf>,
-    /// The body's poses as `t x y z qx qy qz qw`, in the capture's time [default: LiDAR odometry]
+    /// The body's poses as `t x y z qx qy qz qw`, in the capture's time [default: a bag's, or LiDAR odometry]
     #[arg(long, value_name = "FILE")]
     poses: Option<PathBuf>,
+    /// Which of a bag's odometry topics gives the poses, or `none` for LiDAR odometry
+    #[arg(long, value_name = "TOPIC", conflicts_with = "poses")]
+    odometry: Option<String>,
     /// Where to plan to, in the frame of the poses
     #[arg(long, value_name = "X,Y", value_parser = values::place, allow_hyphen_values = true)]
     goal: Option<[f64; 2]>,
     /// The risk level, from 0 (plan on the mean) to below 1 [default: the config's, or 0.9]
     #[arg(long, value_name = "A", value_parser = values::alpha)]
     alpha: Option<f64>,
-    /// Which of several sensors: ADDRESS, PORT or ADDRESS:PORT; once for each LiDAR of the config
-    #[arg(long)]
+    /// Which of several sensors: ADDRESS, PORT, ADDRESS:PORT or a topic; once for each LiDAR of the config
+    #[arg(long, visible_alias = "topic")]
     sensor: Vec<SensorChoice>,
     /// The folder for report.html
     #[arg(long, value_name = "DIR", default_value = "step-replay")]
     out: PathBuf,
+    /// Also write the map there: map.png and map.yaml for Nav2, height.tif and risk.tif
+    #[arg(long)]
+    map: bool,
     /// Print the figures as one JSON object
     #[arg(long)]
     json: bool,
@@ -69,13 +78,14 @@ fn open(args: &Args) -> Result<(Config, Source)> {
         let has_options = args.height.is_some()
             || args.config.is_some()
             || args.poses.is_some()
+            || args.odometry.is_some()
             || args.goal.is_some()
             || args.alpha.is_some()
             || !args.sensor.is_empty();
         let name = args.capture.display();
         ensure!(
             !has_options,
-            "{name}: a recording brings its own config and inputs, so only --out and --json apply"
+            "{name}: a recording brings its own config and inputs, so only --out, --map and --json apply"
         );
         let recording = Recording::open(&args.capture)?;
         return Ok((recording.config().clone(), Source::Recording(Box::new(recording))));
@@ -88,31 +98,42 @@ fn open(args: &Args) -> Result<(Config, Source)> {
         config.core.sensors[0].xyz = [0.0, 0.0, height];
     }
     config.core.alpha = args.alpha.unwrap_or(config.core.alpha);
-    let surveys = survey_each_lidar(args, &config)?;
-    let poses = args.poses.as_deref().map(Poses::open).transpose()?;
+    let mut surveys = survey_each_lidar(args, &config)?;
+    let poses = match (&args.poses, args.odometry.as_deref()) {
+        (Some(path), _) => Some(Poses::open(path)?),
+        (None, Some("none")) => None,
+        (None, topic) => {
+            let read = |(topic, odometry): (String, Vec<_>)| {
+                Poses::from_odometry(format!("{}: {topic}", args.capture.display()), &odometry)
+            };
+            surveys[0].odometry(topic)?.map(read).transpose()?
+        }
+    };
     Ok((config, Source::Capture { surveys, poses }))
 }
 
-/// A config's only LiDAR is the capture's only sensor. Several are told apart by port and sender.
+/// A config's only LiDAR is the capture's only sensor. Several are told apart by topic, or by port and sender.
 fn survey_each_lidar(args: &Args, config: &Config) -> Result<Vec<Survey>> {
     let (named, lidars) = (args.sensor.len(), config.lidars.len());
     ensure!(
         named == 0 || named == lidars,
         "--sensor is given {named} times, but the robot has {lidars} LiDARs"
     );
-    if lidars == 1 {
-        return Ok(vec![Survey::open(&args.capture, args.sensor.first())?]);
+    if let [lidar] = &config.lidars[..] {
+        let topic = config.topic_of(lidar).and_then(|topic| topic.parse().ok());
+        return Ok(vec![Survey::open(&args.capture, args.sensor.first().or(topic.as_ref()))?]);
     }
     ensure!(
-        !args.capture.exists() || args.capture.is_file(),
+        !args.capture.exists() || args.capture.is_file() || args.capture.is_dir(),
         "several LiDARs need a capture in a file, not a pipe"
     );
     let surveys = config.lidars.iter().enumerate().map(|(index, lidar)| {
         let port = lidar.listen.port();
         let address =
             lidar.sender.map_or(port.to_string(), |sender| SocketAddr::new(sender, port).to_string());
+        let address = config.topic_of(lidar).unwrap_or(address);
         Survey::open(&args.capture, args.sensor.get(index).or(address.parse().ok().as_ref())).with_context(
-            || format!("looking for LiDAR {} of the config, which listens on {}", index + 1, lidar.listen),
+            || format!("looking for LiDAR {} of the config, which listens on {address}", index + 1),
         )
     });
     surveys.collect()
@@ -121,9 +142,15 @@ fn survey_each_lidar(args: &Args, config: &Config) -> Result<Vec<Survey>> {
 pub fn run(args: Args) -> Result<()> {
     let (config, source) = open(&args)?;
     let mut report = Report::create(&args.out)?;
-    let spinner = progress::spinner("replayed");
+    // A survey shows how far it has read.
+    let is_recording = matches!(source, Source::Recording(_));
+    let spinner = if is_recording { progress::spinner("replayed") } else { indicatif::ProgressBar::hidden() };
+    let mut map = args.map.then(MapExport::default);
     let mut storage = Storage::default();
-    let mut observe = |pipeline: &Pipeline| spinner.set_position(report.observe(pipeline) as u64);
+    let mut observe = |pipeline: &Pipeline| {
+        spinner.set_position(report.observe(pipeline) as u64);
+        map.iter_mut().for_each(|map| map.observe(pipeline));
+    };
     let mut replay = Replay::new(Pipeline::around(config.stack(&mut storage)?, &config.core), &mut observe);
     let played = match source {
         Source::Capture { surveys, poses } => {
@@ -142,6 +169,7 @@ pub fn run(args: Args) -> Result<()> {
     let title = args.capture.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let heading = Heading { title, facts: facts.clone(), warnings: played.warnings, opens_at: None };
     let path = report.write(&pipeline, heading)?;
+    map.map_or(Ok(()), |map| map.write(&pipeline, &args.out))?;
     let mut out = io::stdout().lock();
     if args.json {
         return Ok(writeln!(out, "{}", serde_json::to_string(&figures)?)?);

@@ -5,9 +5,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Context;
+use step_tools::progress;
 use step_tools::study::{ALPHAS, Level, Study};
-
-use super::progress;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -41,7 +40,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         .with_context(in_file)?;
 
     let maps = usize::from(args.maps);
-    let bar = progress::bar(maps * ALPHAS.len(), "runs");
+    let bar = progress::bar("Driving", (maps * ALPHAS.len()) as u64);
     let study = Study::run(maps, args.seed, || bar.inc(1))?;
     bar.finish_and_clear();
     fs::write(&path, study.html()).with_context(in_file)?;

@@ -4,8 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use firmware_host::recording::{Recording, Verified, verify};
-
-use super::progress;
+use step_tools::progress;
 
 /// Re-run a recording; exits 0 only if every command is bit-identical
 #[derive(clap::Args)]

@@ -1,4 +1,4 @@
-//! Plays a capture's packets, with poses from a file or from LiDAR odometry.
+//! Plays a capture's packets or a bag's clouds, with given poses or those of LiDAR odometry.
 
 use std::collections::VecDeque;
 
@@ -10,7 +10,7 @@ use super::odometry::{LEAD_NS, Scout};
 use super::poses::Poses;
 use super::timeline::Timeline;
 use super::{Played, Replay};
-use crate::capture::{CaptureError, Packet, Survey};
+use crate::capture::{CaptureError, Reading, Survey};
 
 const POSE_PERIOD_NS: u64 = 10_000_000;
 /// Control steps run through this much of a gap in the packets, enough to halt, and skip the rest.
@@ -19,17 +19,26 @@ const LONGEST_SILENCE_NS: u64 = 2_000_000_000;
 /// Bounds the packets that odometry runs ahead by, should a capture's clock crawl.
 const MOST_AHEAD: usize = 8192;
 
-/// One sensor's packets, read one ahead so that several can be merged by time.
+/// One sensor's readings, read one ahead so that several can be merged by time.
 struct Source<I> {
-    packets: I,
+    readings: I,
     timeline: Timeline,
-    next: Option<(u64, Packet)>,
+    next: Option<(u64, Reading)>,
 }
 
-impl<I: Iterator<Item = Result<Packet, CaptureError>>> Source<I> {
-    fn advance(&mut self) -> Result<Option<(u64, Packet)>> {
-        let packet = self.packets.next().transpose()?;
-        let timed = packet.map(|packet| (self.timeline.arrival_ns(&packet.payload, packet.time_ns), packet));
+impl<I: Iterator<Item = Result<Reading, CaptureError>>> Source<I> {
+    fn advance(&mut self) -> Result<Option<(u64, Reading)>> {
+        let timed = self.readings.next().transpose()?.map(|mut reading| match &mut reading {
+            Reading::Packet(packet) => (self.timeline.arrival_ns(&packet.payload, packet.time_ns), reading),
+            // A cloud arrives with its last point.
+            Reading::Cloud(cloud) => {
+                self.timeline.count_cloud(cloud.stamp_ns);
+                cloud.fit_for_stack(usize::MAX);
+                let arrival_ns = self.timeline.arrival_ns(&[], cloud.end_ns());
+                cloud.stamp_ns = arrival_ns.saturating_sub(cloud.end_ns() - cloud.stamp_ns);
+                (arrival_ns, reading)
+            }
+        });
         Ok(std::mem::replace(&mut self.next, timed))
     }
 }
@@ -100,7 +109,8 @@ impl Replay<'_, '_> {
             let fresh: Vec<_> =
                 survey.warnings().iter().filter(|line| !warnings.contains(line)).cloned().collect();
             warnings.extend(fresh);
-            let mut source = Source { packets: survey.packets()?, timeline: Timeline::default(), next: None };
+            let mut source =
+                Source { readings: survey.readings()?, timeline: Timeline::default(), next: None };
             source.advance()?;
             sources.push(source);
         }
@@ -111,7 +121,13 @@ impl Replay<'_, '_> {
                 .filter_map(|(sensor, source)| Some((source.next.as_ref()?.0, sensor)))
                 .min()
         };
-        let Some((start_ns, _)) = earliest(&sources) else { bail!("the capture holds no packets") };
+        let began = |source: &Source<_>| match source.next.as_ref()? {
+            (arrival_ns, Reading::Packet(_)) => Some(*arrival_ns),
+            (_, Reading::Cloud(cloud)) => Some(cloud.stamp_ns),
+        };
+        let Some(start_ns) = sources.iter().filter_map(began).min() else {
+            bail!("the capture holds no packets")
+        };
         if let Some(goal) = goal {
             self.handle(&Input::Goal(goal))?;
         }
@@ -130,26 +146,33 @@ impl Replay<'_, '_> {
             poses_wanted: 0,
             poses_found: 0,
         };
-        let (mut end_ns, mut ahead) = (start_ns, VecDeque::<(u64, u64, usize, Packet)>::new());
+        let (mut end_ns, mut ahead) = (start_ns, VecDeque::<(u64, u64, usize, Reading)>::new());
         loop {
             let horizon_ns =
                 ahead.front().map_or(u64::MAX, |(arrival_ns, ..)| arrival_ns.saturating_add(LEAD_NS));
             let next = earliest(&sources).filter(|(ns, _)| *ns <= horizon_ns && ahead.len() < MOST_AHEAD);
             if let Some((arrival_ns, sensor)) = next {
                 let offset_ns = sources[sensor].timeline.offset_ns;
-                let Some((_, packet)) = sources[sensor].advance()? else { continue };
-                clock.scout.iter_mut().for_each(|scout| scout.packet(sensor, &packet.payload, arrival_ns));
-                ahead.push_back((arrival_ns, offset_ns, sensor, packet));
+                let Some((_, reading)) = sources[sensor].advance()? else { continue };
+                clock.scout.iter_mut().for_each(|scout| scout.take(sensor, &reading, arrival_ns));
+                ahead.push_back((arrival_ns, offset_ns, sensor, reading));
                 continue;
             }
-            let Some((arrival_ns, offset_ns, sensor, packet)) = ahead.pop_front() else { break };
+            let Some((arrival_ns, offset_ns, sensor, reading)) = ahead.pop_front() else { break };
             if clock.poses_wanted == 0 {
                 clock.give_pose(start_ns, start_ns)?;
             }
             clock.run_to(arrival_ns, offset_ns)?;
-            // The survey has warned of the packets that are refused here.
-            let _ = clock.replay.pipeline.packet(sensor, &packet.payload, arrival_ns);
-            end_ns = packet.time_ns;
+            end_ns = arrival_ns.saturating_sub(offset_ns);
+            match reading {
+                Reading::Packet(packet) => {
+                    // The survey has warned of the packets that are refused here.
+                    let _ = clock.replay.pipeline.packet(sensor, &packet.payload, arrival_ns);
+                }
+                Reading::Cloud(cloud) => {
+                    clock.replay.pipeline.points(sensor, cloud.stamp_ns, &cloud.points)?
+                }
+            }
         }
         if let Some(poses) = poses {
             let span =

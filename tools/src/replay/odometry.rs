@@ -6,11 +6,12 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use firmware_host::{Event, Localiser};
+use firmware_host::{Event, Localiser, PointBatch};
 use nalgebra::Vector3;
 use step_core::{Input, Odometry, Tracking};
 
 use super::poses::at_rest;
+use crate::capture::Reading;
 use crate::sim::{Pose, pose_of};
 use crate::timings::Stopwatch;
 
@@ -51,11 +52,18 @@ impl<'a> Scout<'a> {
         }
     }
 
-    pub fn packet(&mut self, sensor: usize, payload: &[u8], arrival_ns: u64) {
-        let Ok(bytes) = payload.try_into() else { return };
+    pub fn take(&mut self, sensor: usize, reading: &Reading, arrival_ns: u64) {
         self.newest_ns = arrival_ns;
         let mut watch = Stopwatch::start();
-        self.localiser.feed(&Event::Packet { sensor, arrival_ns, bytes });
+        match reading {
+            Reading::Packet(packet) => {
+                let Ok(bytes) = packet.payload[..].try_into() else { return };
+                self.localiser.feed(&Event::Packet { sensor, arrival_ns, bytes });
+            }
+            Reading::Cloud(cloud) => PointBatch::split(&cloud.points).for_each(|batch| {
+                self.localiser.feed(&Event::Points { sensor, stamp_ns: cloud.stamp_ns, batch })
+            }),
+        }
         while let Some(input) = self.localiser.poll() {
             match input {
                 Input::Odometry(pose) => {

@@ -36,6 +36,16 @@ impl Poses {
         Ok(Self { path: path.to_owned(), poses })
     }
 
+    /// Takes a bag's odometry, by rising stamp. `name` stands for it in messages.
+    pub fn from_odometry(name: String, odometry: &[Odometry]) -> Result<Self> {
+        ensure!(odometry.len() >= 2, "{name} holds {} poses, but at least 2 are needed", odometry.len());
+        let timed = |odometry: &Odometry| {
+            let rotation = UnitQuaternion::from_quaternion(odometry.orientation.map(f64::from).into());
+            (odometry.stamp_ns as f64 / 1e9, Pose::from_parts(odometry.position.into(), rotation))
+        };
+        Ok(Self { path: name.into(), poses: odometry.iter().map(timed).collect() })
+    }
+
     /// The file and the times that it covers, for messages.
     pub(super) fn describe(&self) -> String {
         let (first, last) = (self.poses[0].0, self.poses[self.poses.len() - 1].0);

@@ -19,6 +19,10 @@ impl Replay<'_, '_> {
                     timelines[sensor].follow_spin(&bytes);
                     let _ = self.pipeline.packet(sensor, &bytes, arrival_ns);
                 }
+                Event::Points { sensor, stamp_ns, batch } if sensor < timelines.len() => {
+                    timelines[sensor].count_cloud(stamp_ns);
+                    let _ = self.pipeline.points(sensor, stamp_ns, batch.points());
+                }
                 Event::Input(input) => drop(self.handle(&input)),
                 Event::PlanMissed => self.pipeline.stack.miss_plan(),
                 Event::Step { now_ns, command, .. } => {

@@ -20,6 +20,7 @@ pub(super) struct Timeline {
     last: Option<(u64, u64)>,
     /// The stamp and azimuth of the newest packet.
     spin: Option<(u32, u32)>,
+    cloud_ns: Option<u64>,
 }
 
 impl Timeline {
@@ -41,6 +42,11 @@ impl Timeline {
         }
         self.last = Some((captured_ns, arrival_ns));
         arrival_ns
+    }
+
+    /// A cloud counts as a turn. Its pieces share its stamp.
+    pub fn count_cloud(&mut self, stamp_ns: u64) {
+        self.turns += f64::from(self.cloud_ns.replace(stamp_ns) != Some(stamp_ns));
     }
 
     /// Counts the turn since the packet before, and gives the time since it by the sensor's clock.

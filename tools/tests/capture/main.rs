@@ -1,5 +1,6 @@
 //! Captures and `stepctl decode`, on files written here and on real recordings.
 
+mod bags;
 mod decode;
 mod formats;
 mod real;

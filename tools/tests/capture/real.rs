@@ -6,7 +6,7 @@ use step_tools::capture::Capture;
 
 use crate::decode::decode_path;
 
-fn data(name: &str) -> PathBuf {
+pub fn data(name: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("STEP_TEST_DATA").expect("STEP_TEST_DATA names the data folder"))
         .join(name)
 }
