@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Packs the libraries and a .deb of the debug programs, and runs the demo from the .deb in an empty
+# folder. With --full, it also builds the packed libraries and installs from a git URL, which is slow.
+set -euo pipefail
+checkout=$PWD
+empty=$(mktemp -d)
+trap 'rm -rf "$empty"' EXIT
+
+try_programs() (
+    cd "$1"
+    "$2/step-host" --version
+    "$2/stepctl" demo --out demo
+    test -s demo/report.html
+)
+
+[ -n "${STEP_BIN:-}" ] || cargo build --workspace --bins
+dpkg-deb --extract "$(packaging/build-deb "${STEP_BIN:-target/debug}")" "$empty/deb"
+try_programs "$empty/deb" usr/bin
+
+libraries=(--allow-dirty -p step-core -p step-hal)
+if [ "${1:-}" != --full ]; then
+    cargo package --no-verify "${libraries[@]}" -p firmware-host -p step-tools
+    exit
+fi
+cargo package "${libraries[@]}"
+cargo install --debug --locked --target-dir target --root "$empty/git" \
+    --git "file://$checkout" --rev "$(git rev-parse HEAD)" firmware-host step-tools
+try_programs "$empty/git" bin
