@@ -126,6 +126,19 @@ pub(crate) struct Solid {
     pub reach_cm: u16,
 }
 
+impl Solid {
+    /// Whether its echoes span more height than any ground could within one cell.
+    pub fn stands(&self, max_step: f32) -> bool {
+        self.top - self.low > 1.5 * max_step
+    }
+
+    /// Whether an echo at this height is from its face. One whose sector holds no other ring of
+    /// the face passes for ground.
+    pub fn has_on_its_face(&self, height: f32, max_step: f32) -> bool {
+        self.stands(max_step) && height > self.base + 0.3 * max_step
+    }
+}
+
 /// A layer of [`Solid`]s, with a mask of those that have enough evidence to count.
 pub(crate) struct Solids<'a> {
     pub cells: &'a mut [Solid],

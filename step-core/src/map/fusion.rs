@@ -70,12 +70,14 @@ impl Map<'_> {
 
         if self.body.is_confirmed(&self.frame, spot) {
             let solid = &self.body.cells[spot.index];
-            let stands = solid.top - solid.low > 1.5 * self.max_step;
-            if stands && height > solid.base + 0.5 * self.max_step {
-                return; // A single ring on a known wall, with nothing in its sector to give it away.
+            if solid.has_on_its_face(height, self.max_step) {
+                return;
             }
             // From nearer by, what looked like an obstacle may prove to be the ground itself.
-            if !stands && sample.label == Label::GROUND && (height - solid.top).abs() < 0.5 * self.max_step {
+            if !solid.stands(self.max_step)
+                && sample.label == Label::GROUND
+                && (height - solid.top).abs() < 0.5 * self.max_step
+            {
                 self.body.weaken(&self.frame, spot, 2);
             }
         }
@@ -139,10 +141,9 @@ impl Map<'_> {
             layer.confirm(&self.frame, spot);
             self.touch(spot);
         } else if was_confirmed && is_first_of_sweep {
-            // From afar, a single ring high on a wall passes for ground.
-            let (base, nearer) = (solid.base, 1.5 * self.shared_variance(sample));
+            // What passed for ground before the wall was known would widen it by a false step.
             let ground = &mut self.ground[spot.index];
-            if is_body && ground.height > base + 1.5 * self.max_step && ground.variance > nearer {
+            if is_body && solid.has_on_its_face(ground.height, self.max_step) {
                 ground.variance = 0.0;
             }
             self.touch(spot);
