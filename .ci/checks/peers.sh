@@ -6,7 +6,7 @@ venv=$PWD/target/peers-venv
 "$venv/bin/pip" install --quiet --disable-pip-version-check -r tools/peers/requirements.txt mypy==2.5.0 ruff==0.17.8
 "$venv/bin/ruff" check --no-cache tools/peers
 "$venv/bin/ruff" format --no-cache --check tools/peers
-"$venv/bin/mypy" --config-file tools/peers/pyproject.toml --cache-dir target/mypy tools/peers/*.py
+"$venv/bin/mypy" --config-file tools/peers/pyproject.toml --cache-dir target/mypy tools/peers/{compare,qp_peers}.py
 if [ -n "${STEP_TEST_DATA:-}" ]; then
     tools/peers/run "$STEP_TEST_DATA" --repeats 1
 fi

@@ -1,6 +1,8 @@
 """OSQP, PIQP and Clarabel on the QPs that the worker exports.
 
 Only what each must do again for every QP is timed: not its first set-up, and not Python.
+Their own stopwatches run on while they wait for a busy processor, so the CPU time of the whole call
+is taken where that is less.
 """
 
 import time
@@ -71,14 +73,16 @@ def warm_osqp(run: list[Problem]) -> Iterator[Answer]:
     for qp in run:
         solver = osqp.OSQP()
         solver.setup(qp.hessian, qp.linear, qp.matrix, qp.lower, qp.upper, rho=rho, verbose=False)
+        start = time.thread_time()
         solver.update(Px=qp.hessian.data, Ax=qp.matrix.data)
         duals = np.array([multipliers.get(key, 0.0) for key in qp.row_keys])
         solver.warm_start(x=np.zeros_like(qp.linear), y=duals)
         result = solver.solve(raise_error=False)
         info = result.info
+        seconds = min(time.thread_time() - start, info.update_time + info.solve_time)
         rho = info.rho_estimate if info.rho_updates else rho
         multipliers = dict(zip(qp.row_keys, result.y, strict=True))
-        yield Answer(info.update_time + info.solve_time, info.iter, result.x[qp.controls])
+        yield Answer(seconds, info.iter, result.x[qp.controls])
 
 
 def piqp_with(backend: str) -> Solver:
@@ -99,9 +103,10 @@ def piqp_with(backend: str) -> Solver:
             equalities = rows[is_equality].tocsc(), qp.upper[is_equality]
             general = rows[is_general].tocsc(), qp.lower[is_general], qp.upper[is_general]
             solver.setup(qp.hessian, qp.linear, *equalities, *general, least, most)
+            start = time.thread_time()
             solver.solve()
-            info = solver.result.info
-            yield Answer(info.solve_time, info.iter, solver.result.x[qp.controls])
+            seconds, info = time.thread_time() - start, solver.result.info
+            yield Answer(min(seconds, info.solve_time), info.iter, solver.result.x[qp.controls])
 
     return solve
 
@@ -120,9 +125,9 @@ def clarabel_with(**options: float) -> Solver:
             for name, value in options.items():
                 setattr(settings, name, value)
             solver = clarabel.DefaultSolver(qp.hessian, qp.linear, matrix, bounds, cones, settings)
-            start = time.perf_counter()
+            start = time.thread_time()
             solution = solver.solve()
-            seconds = time.perf_counter() - start
+            seconds = time.thread_time() - start
             yield Answer(seconds, solution.iterations, np.array(solution.x)[qp.controls])
 
     return solve
