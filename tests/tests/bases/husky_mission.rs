@@ -27,7 +27,11 @@ fn the_host_drives_a_husky_to_its_goal_through_faults() {
     mission.until("motion, by itself", |_| is_moving());
 
     mcu.state().safety = EMERGENCY_STOP;
-    mission.until_halted(Reason::EmergencyStop, is_at_rest);
+    // Speeds that were sent before the driver heard of the stop are still in the MCU, or on the way.
+    let sent_before = mcu.state().commands.len();
+    mission.until_halted(Reason::EmergencyStop, || {
+        is_at_rest() && mcu.state().commands.len() > sent_before + 10
+    });
     mcu.state().safety = 0;
     mission.assert_stays_stopped(is_at_rest);
     mission.give_goal();
