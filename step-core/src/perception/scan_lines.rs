@@ -19,6 +19,8 @@ const MISS_SPACING_US: u32 = 150;
 /// line in every sector.
 const CELL_SHARE: f64 = 0.4;
 pub(crate) const MAX_SPACING: f32 = 0.014;
+/// Echoes in a row that it takes to believe in a surface behind the one before.
+const BEHIND_RUN: u8 = 3;
 const NO_SLOT: u32 = u32::MAX;
 
 /// The latest echo on one scan line.
@@ -31,6 +33,12 @@ struct Line {
     /// Its place in the buffer, and whether the next echo may take that place.
     slot: u32,
     is_spare: bool,
+    /// Whether it was the second echo of one shot.
+    is_dual: bool,
+    /// Whether it stood alone in front of the line, so that the line goes on behind it.
+    is_lone: bool,
+    /// How many more echoes must agree with it.
+    doubts: u8,
     /// The direction of the latest echo, and of the last one that is kept for good.
     direction: [f32; 3],
     anchor: [f32; 3],
@@ -61,6 +69,9 @@ impl ScanLines {
             time_us: 0,
             slot: NO_SLOT,
             is_spare: false,
+            is_dual: false,
+            is_lone: false,
+            doubts: 0,
             direction: [0.0; 3],
             anchor: [0.0; 3],
             miss_us: 0,
@@ -105,16 +116,21 @@ impl ScanLines {
         };
         let own = &self.lines[index];
         let continues = agrees(own, own.range);
-        let mut is_supported = continues;
+        let (mut is_supported, mut doubts) = (continues, 0);
         if !continues {
-            is_supported = agrees(own, own.earlier_range);
-            for other in [&self.lines[index - 1], &self.lines[index + 1]]
-                .into_iter()
-                .filter(|other| agrees(other, other.range))
-            {
-                is_supported = true;
-                support(other.slot as usize);
+            // What stands in front of its line may be a pole. What lies behind it may be a
+            // reflection, which the ring above would bear out by chance, and so might the next.
+            let is_behind = range > own.range && time_us.wrapping_sub(own.time_us) < NEIGHBOUR_US;
+            is_supported = agrees(own, own.earlier_range) && (!is_behind || own.is_dual || own.is_lone);
+            doubts = if is_behind && !is_supported { BEHIND_RUN - 1 } else { 0 };
+            for other in [&self.lines[index - 1], &self.lines[index + 1]] {
+                if !is_behind && other.doubts == 0 && agrees(other, other.range) {
+                    is_supported = true;
+                    support(other.slot as usize);
+                }
             }
+        } else if own.doubts > 1 {
+            (is_supported, doubts) = (false, own.doubts - 1);
         } else if !own.is_spare {
             support(own.slot as usize);
         }
@@ -128,8 +144,10 @@ impl ScanLines {
         if !replaces {
             (own.slot, own.anchor) = (free as u32, own.direction);
         }
+        own.is_lone = !is_supported & (doubts == 0);
+        (own.is_dual, own.doubts) = (time_us == own.time_us, doubts);
         (own.earlier_range, own.range, own.time_us) = (own.range, range, time_us);
-        (own.direction, own.is_spare) = (direction, continues);
+        (own.direction, own.is_spare) = (direction, continues & is_supported);
         Verdict { slot: own.slot as usize, is_supported }
     }
 
@@ -172,6 +190,14 @@ mod tests {
         assert_eq!((near[0], near[near.len() - 1]), (10, 26));
         assert!(near.len() <= 7 && near.windows(2).all(|pair| pair[1] - pair[0] <= 4));
         assert_eq!(kept(&ranges).len(), 23 + near.len());
+    }
+
+    #[test]
+    fn a_pair_of_reflections_lacks_support() {
+        let lone =
+            |ranges| kept(ranges).into_iter().filter(|kept| !kept.1).map(|kept| kept.0).collect::<Vec<_>>();
+        assert_eq!(lone(&[10.0, 10.0, 11.5, 11.5, 10.0, 10.0]), [2, 3]);
+        assert_eq!(lone(&[10.0, 10.0, 11.5, 11.5, 11.5, 11.5]), [2]);
     }
 
     #[test]

@@ -110,7 +110,7 @@ fn a_kerb_is_not() {
 #[test]
 fn dust_reflections_and_its_own_body_are_ignored() {
     let mut scenario = Scenario::new(three_lidars(Robot::HUSKY), World::flat());
-    (scenario.lidar.dust, scenario.lidar.reflections) = (0.002, 0.01);
+    (scenario.lidar.dust, scenario.lidar.reflections) = (0.004, 0.03);
     assert_drives_straight(scenario, 5.0);
 }
 
