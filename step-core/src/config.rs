@@ -2,6 +2,7 @@
 
 use core::fmt;
 
+use crate::map::TILE;
 use crate::storage::Capacity;
 
 /// The most range sensors that one stack merges.
@@ -122,6 +123,11 @@ impl Robot {
 
     pub(crate) fn is_legged(&self) -> bool {
         self.drive == Drive::Legged
+    }
+
+    /// Metres from top speed to rest.
+    pub(crate) fn stopping_distance(&self) -> f64 {
+        0.5 * self.max_speed * self.max_speed / self.max_accel
     }
 
     /// Radius of the circle that the footprint sweeps when it turns on the spot.
@@ -276,14 +282,17 @@ impl Config {
         within("robot.kappa", robot.kappa, 0.0, 0.9)?;
         within("lidar (how many)", self.sensors.len() as f64, 1.0, MAX_SENSORS as f64)?;
         self.sensors.iter().try_for_each(Sensor::validate)?;
-        // Clearance is measured 24 cells out, which must span the robot's half width.
-        within("map.resolution", self.resolution, (robot.width / 40.0).max(0.02), 0.5)?;
+        self.capacity.validate()?;
+        // Clearance is measured 24 cells out, which must span the robot's half width. And the robot
+        // must be able to stop within the map, wherever in the middle tile it is.
+        let to_edge = (self.capacity.map_tiles - 2) as f64 * 0.5 * TILE as f64;
+        let finest = (robot.width / 40.0).max((robot.turning_radius() + robot.stopping_distance()) / to_edge);
+        within("map.resolution", self.resolution, libm::ceil(finest.max(0.02) * 1e3) / 1e3, 0.5)?;
         within("risk.alpha", self.alpha, 0.0, MAX_ALPHA)?;
         let control_hz = f64::from(timing.control_hz);
         within("timing.control_hz", control_hz, 20.0, 1000.0)?;
         within("timing.plan_every", f64::from(timing.plan_every), 1.0, libm::floor(control_hz / 10.0))?;
-        within("timing.plan_delay", f64::from(timing.plan_delay), 1.0, f64::from(timing.plan_every))?;
-        self.capacity.validate()
+        within("timing.plan_delay", f64::from(timing.plan_delay), 1.0, f64::from(timing.plan_every))
     }
 }
 

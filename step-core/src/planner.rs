@@ -79,6 +79,8 @@ impl<'a> Planner<'a> {
             Input::Odometry(odometry) => {
                 if let Some(jump) = self.perception.poses.jump_to(odometry) {
                     self.correct(&[jump]);
+                } else if self.perception.poses.is_lost_at(odometry) {
+                    self.forget();
                 }
                 self.perception.poses.push(odometry);
             }
@@ -202,12 +204,19 @@ impl<'a> Planner<'a> {
             .mpc
             .plan(self.supervisor.task(&now), Conditions { release, survey, travel, movers, sight, pace });
         let robot = &self.robot;
-        let reach =
-            robot.turning_radius() + robot.max_speed * (0.3 + 0.5 * robot.max_speed / robot.max_accel);
+        let reach = robot.turning_radius() + 0.3 * robot.max_speed + robot.stopping_distance();
         let moving =
             movers.iter().map(|mover| [-0.7, 0.7].map(|side| mover.position.add_scalar(side * mover.radius)));
         self.plan.set_hazards(self.risk.obstacles_near(pose.position, reach).chain(moving));
         finished(Stage::Mpc);
+    }
+
+    /// Starts the map afresh. The robot waits for a turn of its sensors, as at start-up.
+    fn forget(&mut self) {
+        self.risk.scroll(&self.map.forget(), self.map.frame);
+        self.router.forget();
+        self.perception.forget();
+        (self.stairs, self.movers) = (Stairs::new(&self.robot), Movers::default());
     }
 
     /// Moves everything that is remembered to match corrected poses.

@@ -47,9 +47,9 @@ impl Guard {
         Self { robot: *robot, dt, sent: Twist::default() }
     }
 
-    /// One step of braking, along the present arc.
-    pub fn brake(&mut self) {
-        self.sent = self.sent.braked(self.robot.max_accel, self.robot.max_yaw_accel, self.dt);
+    /// One step of braking, along the present arc. The base turns at `yaw_gain` times the command.
+    pub fn brake(&mut self, yaw_gain: f64) {
+        self.sent = self.sent.braked(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain, self.dt);
     }
 
     /// Sends `command` if it is safe from `pose`, and gives true; else brakes. The base turns at
@@ -61,7 +61,7 @@ impl Guard {
         if safe {
             self.sent = command
         } else {
-            self.brake()
+            self.brake(yaw_gain)
         }
         safe
     }
@@ -101,7 +101,7 @@ impl Guard {
         near.peek().is_none() || {
             let [now, later @ ..]: [Footprint; CHECKS as usize + 1] = core::array::from_fn(footprint);
             near.all(|hazard| {
-                later.iter().all(|then| then.depth_of(hazard) <= now.depth_of(hazard).max(0.0) + 1e-3)
+                later.iter().all(|then| then.depth_of(hazard) <= now.depth_of(hazard).max(0.0) + 1e-7)
             })
         }
     }

@@ -62,6 +62,13 @@ impl Controller {
     pub fn handle(&mut self, input: &Input) -> Result<(), InputError> {
         input.validate()?;
         match *input {
+            Input::Correction(ref correction) => {
+                // A plan from before it then misses the pose, and the tracker brakes until the next.
+                self.odometry = self
+                    .odometry
+                    .zip(correction.keyframes.last())
+                    .map(|(odometry, by)| by.moved_odometry(odometry));
+            }
             Input::Odometry(odometry)
                 if self.odometry.is_none_or(|last| odometry.supersedes(last.stamp_ns)) =>
             {
@@ -153,7 +160,7 @@ impl Controller {
     fn steer(&mut self, pose: Pose, may_move: bool) -> bool {
         let planned = (self.plan.motion.at(self.plan_time(0)).0, self.plan.motion.at(self.plan_time(1)).1);
         let Some(wanted) = tracker::track(planned, pose, self.robot.is_legged()).filter(|_| may_move) else {
-            self.guard.brake();
+            self.guard.brake(self.response.yaw_gain);
             return false;
         };
         self.guard.pass(self.response.command_for(wanted), pose, self.response.yaw_gain, &self.plan)

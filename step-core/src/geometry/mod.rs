@@ -136,6 +136,28 @@ impl Keyframe {
         after + rotate(point - before, direction(self.turn.into()))
     }
 
+    pub(crate) fn moved_pose(&self, pose: Pose) -> Pose {
+        Pose { position: self.moved(pose.position), heading: pose.heading + f64::from(self.turn) }
+    }
+
+    /// The same in space.
+    pub(crate) fn moved_placement(
+        &self,
+        position: [f64; 3],
+        attitude: UnitQuaternion<f32>,
+    ) -> ([f64; 3], UnitQuaternion<f32>) {
+        let turn = UnitQuaternion::from_axis_angle(&nalgebra::Vector3::z_axis(), self.turn);
+        (
+            self.moved(Vec2::new(position[0], position[1])).push(position[2] + self.lift()).into(),
+            turn * attitude,
+        )
+    }
+
+    pub(crate) fn moved_odometry(&self, odometry: Odometry) -> Odometry {
+        let (position, attitude) = self.moved_placement(odometry.position, odometry.attitude());
+        Odometry { position, orientation: attitude.coords.into(), ..odometry }
+    }
+
     pub(crate) fn lift(&self) -> f64 {
         self.after[2] - self.before[2]
     }

@@ -106,6 +106,11 @@ pub(crate) struct Scroll {
 }
 
 impl Scroll {
+    /// A move so far that nothing is kept.
+    pub fn away(frame: &MapFrame) -> Self {
+        Self { by: [frame.tiles() as isize; 2], tiles: frame.tiles() }
+    }
+
     /// Shifts the cells that `masks` marks, before those are shifted. The rest are left as they are.
     pub fn apply_to_marked<T: Copy>(&self, layer: &mut [T], masks: &[TileMask]) {
         let (tiles, side) = (self.tiles, self.tiles * TILE);

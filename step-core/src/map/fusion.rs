@@ -123,7 +123,7 @@ impl Map<'_> {
                     intensity: 0,
                     ..*solid
                 };
-            } else if height > solid.top + 0.15 {
+            } else if height > solid.top + 0.15 && solid.top - solid.base > 1.5 * self.max_step {
                 // Someone is stepping over a remembered rock. Were they merged with it, their
                 // leaving would take the rock out of the map too.
                 return;

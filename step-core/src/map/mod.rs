@@ -91,12 +91,24 @@ impl<'a> Map<'a> {
             (self.datum, self.is_placed) = (robot[2], true);
         }
         let scroll = self.frame.follow(Vec2::new(robot[0], robot[1]))?;
+        self.scroll(&scroll);
+        Some(scroll)
+    }
+
+    /// Empties the map. Gives the scroll that does the same for other layers.
+    pub fn forget(&mut self) -> Scroll {
+        let scroll = Scroll::away(&self.frame);
+        self.scroll(&scroll);
+        self.is_placed = false;
+        scroll
+    }
+
+    fn scroll(&mut self, scroll: &Scroll) {
         scroll.apply(self.ground, TILE, bytemuck::Zeroable::zeroed());
         scroll.apply(self.gaps, TILE, bytemuck::Zeroable::zeroed());
-        self.body.scroll(&scroll, self.now_ms);
-        self.overhead.scroll(&scroll, self.now_ms);
+        self.body.scroll(scroll, self.now_ms);
+        self.overhead.scroll(scroll, self.now_ms);
         scroll.apply(self.changed, 1, 0);
-        Some(scroll)
     }
 
     /// Takes in one labelled sweep, but for the movers, which go to `sighting`.

@@ -168,10 +168,9 @@ impl<'a> Mpc<'a> {
                 *margin = (0.7 * (f64::from(room) - 0.5 * robot.width)).clamp(MARGIN.start, MARGIN.end);
             }
         }
-        // A robot that is already tilted too far may go on at that tilt, or it could never leave.
         let tilted = unrotate(survey.risk.gradient_at(pose.position).0, direction(pose.heading));
-        let limit_of = |degrees: f64, slope: f64| degrees.to_radians().max(libm::atan(slope.abs()));
-        let max_tilt = [limit_of(robot.max_pitch_deg, tilted.x), limit_of(robot.max_roll_deg, tilted.y)];
+        let start_tilt = tilted.map(|slope| libm::atan(slope.abs())).into();
+        let max_tilt = [robot.max_pitch_deg, robot.max_roll_deg].map(f64::to_radians);
         let problem = Problem {
             robot,
             dynamics,
@@ -182,6 +181,7 @@ impl<'a> Mpc<'a> {
             reference,
             margins,
             max_tilt,
+            start_tilt,
         };
 
         let mut choice = Choice::new(&problem, follower);

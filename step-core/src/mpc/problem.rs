@@ -89,6 +89,8 @@ pub(super) struct Problem<'p> {
     pub margins: [f64; HORIZON],
     /// The limits of pitch and of roll.
     pub max_tilt: [f64; 2],
+    /// Their sizes at the start. A robot that is tilted too far may go on so, or it could never leave.
+    pub start_tilt: [f64; 2],
 }
 
 impl Problem<'_> {
@@ -201,10 +203,12 @@ impl Problem<'_> {
             }
         }
         if let Some((gradient, _)) = self.steep_gradient(position) {
-            for (slope, limit) in unrotate(gradient, axis).iter().zip(self.max_tilt) {
+            for ((slope, limit), start) in
+                unrotate(gradient, axis).iter().zip(self.max_tilt).zip(self.start_tilt)
+            {
                 let excess = libm::atan(slope.abs()) - limit;
                 penalise(TILT_WEIGHT, excess + TILT_MARGIN);
-                violation += (excess - TILT_MARGIN).max(0.0);
+                violation += (excess - TILT_MARGIN.max(start - limit + 1e-6)).max(0.0);
             }
         }
         score.violation += violation + self.obstacles.overreach(position);

@@ -64,6 +64,11 @@ impl<'a> Perception<'a> {
         }
     }
 
+    /// Has every sensor start its run again.
+    pub fn forget(&mut self) {
+        self.watches = Default::default();
+    }
+
     pub fn sensors(&self) -> usize {
         self.intakes.len()
     }

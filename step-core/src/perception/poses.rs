@@ -25,6 +25,8 @@ pub(crate) struct Placement {
 pub(crate) struct Poses {
     history: Deque<(u64, Placement), CAPACITY>,
     newest: Option<Odometry>,
+    /// The most metres that the robot covers once poses have stopped.
+    coasting: f64,
     max_speed: f64,
     max_yaw_rate: f64,
 }
@@ -34,6 +36,7 @@ impl Poses {
         Self {
             history: Deque::new(),
             newest: None,
+            coasting: robot.max_speed * 2.0 * MAX_GAP + robot.stopping_distance(),
             max_speed: robot.max_speed,
             max_yaw_rate: robot.max_yaw_rate,
         }
@@ -69,6 +72,15 @@ impl Poses {
         (slid || turned || lifted).then_some(jump)
     }
 
+    /// Whether `next` follows a silence, from farther than the robot drives before the guard has
+    /// stopped it. The localiser may have restarted, and nothing relates its frames.
+    pub fn is_lost_at(&self, next: &Odometry) -> bool {
+        self.newest.is_some_and(|last| {
+            seconds(last.stamp_ns, next.stamp_ns).abs() > MAX_GAP
+                && (next.pose().position - last.pose().position).norm() > self.coasting
+        })
+    }
+
     pub fn push(&mut self, odometry: &Odometry) {
         if let Some(newest) = &self.newest {
             if !odometry.supersedes(newest.stamp_ns) {
@@ -92,15 +104,11 @@ impl Poses {
 
     /// Moves the whole history with the frame. It is short enough to move as one piece.
     pub fn correct(&mut self, by: &Keyframe) {
-        let turn = UnitQuaternion::from_axis_angle(&Vector3::z_axis(), by.turn);
         for (_, placement) in &mut self.history {
-            placement.position = by.moved(placement.position.xy()).push(placement.position.z + by.lift());
-            placement.attitude = turn * placement.attitude;
+            let (position, attitude) = by.moved_placement(placement.position.into(), placement.attitude);
+            *placement = Placement { position: position.into(), attitude };
         }
-        if let (Some(newest), Some((_, placement))) = (&mut self.newest, self.history.back()) {
-            newest.position = placement.position.into();
-            newest.orientation = placement.attitude.coords.into();
-        }
+        self.newest = self.newest.map(|newest| by.moved_odometry(newest));
     }
 
     pub fn at(&self, stamp_ns: u64) -> Option<Placement> {
@@ -171,6 +179,12 @@ mod tests {
                 assert!(found.attitude.angle_to(&truth.attitude()) < 1e-3);
             }
         }
+    }
+
+    #[test]
+    fn a_silence_loses_the_frame_only_if_the_pose_comes_back_far_away() {
+        let poses = history([0, 20].into_iter());
+        assert!(!poses.is_lost_at(&circling(1000)) && poses.is_lost_at(&circling(3000)));
     }
 
     #[test]

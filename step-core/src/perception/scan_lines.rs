@@ -120,7 +120,8 @@ impl ScanLines {
         if !continues {
             // What stands in front of its line may be a pole. What lies behind it may be a
             // reflection, which the ring above would bear out by chance, and so might the next.
-            let is_behind = range > own.range && time_us.wrapping_sub(own.time_us) < NEIGHBOUR_US;
+            let trusted = if own.doubts > 0 { own.earlier_range + tolerance } else { own.range };
+            let is_behind = range > trusted && time_us.wrapping_sub(own.time_us) < NEIGHBOUR_US;
             is_supported = agrees(own, own.earlier_range) && (!is_behind || own.is_dual || own.is_lone);
             doubts = if is_behind && !is_supported { BEHIND_RUN - 1 } else { 0 };
             for other in [&self.lines[index - 1], &self.lines[index + 1]] {

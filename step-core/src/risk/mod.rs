@@ -254,10 +254,10 @@ impl<'a> RiskMap<'a> {
         if let Some(pose) = self.tolerance.excused {
             let footprint = Footprint::new(robot, pose.position, direction(pose.heading));
             for row in 0..TILE {
-                // Even here, what has echoed is solid and is not driven through.
-                let ground_only = marks.lethal[row] & !map.body.confirmed[patch.tile][row];
-                for column in set_bits(ground_only)
-                    .filter(|&column| footprint.covers(patch.place(column, row), self.frame.resolution))
+                // Even here, nothing that has echoed is driven through, and no drop is driven over.
+                let ground_only = marks.lethal[row] & !map.body.confirmed[patch.tile][row] & !marks.drop[row];
+                for column in
+                    set_bits(ground_only).filter(|&column| footprint.covers(patch.place(column, row), 0.0))
                 {
                     marks.lethal[row] &= !(1 << column);
                     marks.certain[row] &= !(1 << column);

@@ -54,7 +54,11 @@ impl<'a> Memory<'a> {
     /// The first local cell of each block in the local map, with the cell that remembers it.
     fn blocks(frame: MapFrame, local: MapFrame) -> impl Iterator<Item = (usize, usize)> {
         let across = local.side / SCALE;
-        let first = frame.index_of(local.middle_of(local.side + 1));
+        // Just after a jump of the pose, the two may lie apart.
+        let is_inside = |cell: usize| super::is_well_inside(&frame, local.middle_of(cell));
+        let first = frame
+            .index_of(local.middle_of(local.side + 1))
+            .filter(|_| is_inside(0) && is_inside(local.cells() - 1));
         first.into_iter().flat_map(move |first| {
             (0..across * across).map(move |block| {
                 let (column, row) = (block % across, block / across);

@@ -37,6 +37,8 @@ pub(crate) struct Destination {
     pub point: Vec2,
     /// If the point itself is out of reach, anywhere this near will do.
     pub tolerance: f64,
+    /// The mission that it serves.
+    pub mission: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -153,6 +155,12 @@ impl<'a> Router<'a> {
         self.restart();
     }
 
+    pub fn forget(&mut self) {
+        self.travel.forget();
+        self.memory.forget();
+        self.restart();
+    }
+
     fn restart(&mut self) {
         (self.count, self.status, self.leg, self.wait) = (0, Status::Pending, Leg::Direct, 0.0);
     }
@@ -161,7 +169,8 @@ impl<'a> Router<'a> {
         self.memory.follow(from);
         if destination != self.destination {
             // A new goal is the operator's way to have remembered walls looked at again.
-            if self.status.is_unreachable() {
+            let is_new_mission = destination.map(|to| to.mission) != self.destination.map(|to| to.mission);
+            if is_new_mission && self.status.is_unreachable() {
                 self.memory.forget()
             } else {
                 self.memory.forget_cuts()
@@ -195,7 +204,11 @@ impl<'a> Router<'a> {
                 }
             }
             Leg::Via(point, left) => {
-                match self.search_to(survey, from, Destination { point, tolerance: 8.0 * frame.resolution }) {
+                match self.search_to(
+                    survey,
+                    from,
+                    Destination { point, tolerance: 8.0 * frame.resolution, ..destination },
+                ) {
                     true if left > SEARCH_PERIOD => Leg::Via(point, left - SEARCH_PERIOD),
                     true => Leg::Direct,
                     false => self.give_up(),

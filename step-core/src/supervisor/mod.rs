@@ -27,8 +27,8 @@ const AT_REST: f64 = 0.06;
 /// A heading is turned to until the first error is reached, and counts as met within the second.
 const HEADING_AIM: f64 = 0.03;
 const HEADING_TOLERANCE: f64 = 0.08;
-/// Trouble this many metres from earlier trouble is the same trouble.
-const SAME_PLACE: f64 = 1.0;
+/// Trouble this many metres from the robot's end is the same trouble.
+const SAME_PLACE: f64 = 0.5;
 const MAX_TROUBLES: usize = 8;
 /// A recovery that has been needed this often at one place has failed.
 const MAX_REPEATS: usize = 4;
@@ -123,24 +123,25 @@ impl Supervisor {
     /// Starts a mission, or with no goal ends it.
     pub fn set_goal(&mut self, goal: Option<Goal>) {
         (self.goal, self.mission) = (goal, self.mission.wrapping_add(1));
-        self.set_alpha(self.boldness.mission_alpha);
+        self.boldness = Boldness::new(self.boldness.mission_alpha);
         self.troubles.clear();
         self.lookouts = Lookouts::default();
         self.raise(if goal.is_some() { Event::Goal } else { Event::Stop });
     }
 
     pub fn set_alpha(&mut self, alpha: f64) {
-        self.boldness = Boldness::new(alpha);
+        if alpha != self.boldness.mission_alpha {
+            self.boldness = Boldness::new(alpha);
+        }
     }
 
     /// Moves what it remembers along with the map. The goal stays: it is given in the corrected frame.
     pub fn correct(&mut self, by: &Keyframe) {
         self.trail.correct(by);
         self.troubles.iter_mut().for_each(|place| *place = by.moved(*place));
-        (self.watchdog, self.lookouts) = Default::default();
-        if self.recovery.is_some() {
-            self.raise(Event::Recovered); // Whatever is still wrong starts a recovery again.
-        }
+        self.watchdog.correct(by);
+        self.lookouts.correct(by);
+        self.recovery.iter_mut().for_each(|recovery| recovery.correct(by));
     }
 
     pub fn tolerance(&self) -> Tolerance {
@@ -156,18 +157,28 @@ impl Supervisor {
     /// Where the router should lead.
     pub fn destination(&self) -> Option<Destination> {
         let goal = self.goal.filter(|_| self.machine.state != State::Arrived)?;
-        let lookout =
-            self.lookouts.current.map(|stand| Destination { point: stand.position, tolerance: 0.2 });
-        lookout.or(Some(Destination { point: Vec2::new(goal.x, goal.y), tolerance: goal.tolerance.into() }))
+        let lookout = self.lookouts.current.map(|stand| Destination {
+            point: stand.position,
+            tolerance: 0.2,
+            mission: self.mission,
+        });
+        lookout.or(Some(Destination {
+            point: Vec2::new(goal.x, goal.y),
+            tolerance: goal.tolerance.into(),
+            mission: self.mission,
+        }))
     }
 
     fn raise(&mut self, event: Event) {
         let before = self.machine;
         if self.machine.on(event) && (self.machine != before || event == Event::Goal) {
+            if let Some(recovery) = &self.recovery {
+                self.trail.rewind_to(recovery.position());
+            }
             (self.elapsed, self.watchdog, self.approach, self.recovery) =
                 (0.0, Watchdog::default(), Approach::Travelling, None);
             if event == Event::There {
-                self.set_alpha(self.boldness.mission_alpha);
+                self.boldness = Boldness::new(self.boldness.mission_alpha);
             }
         }
     }
@@ -220,7 +231,7 @@ impl Supervisor {
             return;
         }
         self.boldness.succeed(position);
-        match self.watchdog.check(now.odometry.pose(), now.commanded, robot.turning_radius(), self.dt) {
+        match self.watchdog.check(now.odometry.pose(), now.commanded, &robot, self.dt) {
             Some(Alarm::Stuck) => self.start(Behaviour::Wiggle, now),
             Some(Alarm::Stalled) if now.has_company => self.raise(Event::NoWay(Reason::GivingWay)),
             Some(Alarm::Stalled) if trapped() => self.start(Behaviour::Escape, now),
@@ -287,7 +298,10 @@ impl Supervisor {
     }
 
     fn repeats(&self, position: Vec2) -> usize {
-        self.troubles.iter().filter(|place| (*place - position).norm() < SAME_PLACE).count()
+        self.troubles
+            .iter()
+            .filter(|place| (*place - position).norm() < SAME_PLACE + 0.5 * self.robot.length)
+            .count()
     }
 
     fn start(&mut self, behaviour: Behaviour, now: &Situation<'_>) {
@@ -314,12 +328,13 @@ impl Supervisor {
     }
 
     fn recover(&mut self, now: &Situation<'_>) {
+        if now.tilt_load(&self.robot) > 1.0 && self.machine.reason != Reason::Tilted {
+            self.raise(Event::Recovered);
+            return self.start(Behaviour::Untilt, now);
+        }
         match self.recovery.as_mut().map(|recovery| recovery.advance(&self.robot, now, self.dt)) {
             Some(Progress::Going) => {}
-            Some(Progress::Succeeded) => {
-                self.trail.rewind_to(now.pose.position);
-                self.raise(Event::Recovered);
-            }
+            Some(Progress::Succeeded) => self.raise(Event::Recovered),
             Some(Progress::Failed) | None => self.raise(Event::GaveUp),
         }
     }
@@ -339,10 +354,14 @@ impl Supervisor {
             }),
             _ => Task::Stop,
         };
+        let underfoot = Vec2::repeat(0.5 * self.robot.length);
+        let is_on_stairs = now.flight.is_some_and(|flight| flight.covers(now.pose.position, underfoot));
         match task {
             Task::Follow(course) if course.path.points.len() < 2 => Task::Stop,
             // On a flight the heading is held, whatever else is going on.
             Task::Follow(course) => Task::Follow(Course { flight: now.flight, ..course }),
+            Task::Face(_) if is_on_stairs => Task::Stop,
+            Task::Drive(twist) if is_on_stairs => Task::Drive(Twist { yaw_rate: 0.0, ..twist }),
             task => task,
         }
     }

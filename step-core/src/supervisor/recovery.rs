@@ -76,6 +76,8 @@ pub(super) struct Recovery {
     pub behaviour: Behaviour,
     pub start: Pose,
     line: Trail,
+    /// The tilt at the start, as a share of the limit.
+    tilt_load: f64,
     elapsed: f64,
     /// Where it last got to, and the seconds since.
     reached: (Vec2, f64),
@@ -90,7 +92,25 @@ impl Recovery {
         } else {
             trail.clone()
         };
-        Self { behaviour, start: now.pose, line, elapsed: 0.0, reached: (now.pose.position, 0.0), level: 0 }
+        Self {
+            behaviour,
+            start: now.pose,
+            line,
+            tilt_load: now.tilt_load(robot),
+            elapsed: 0.0,
+            reached: (now.pose.position, 0.0),
+            level: 0,
+        }
+    }
+
+    pub fn correct(&mut self, by: &Keyframe) {
+        (self.start, self.reached.0) = (by.moved_pose(self.start), by.moved(self.reached.0));
+        self.line.correct(by);
+    }
+
+    /// About where it has got to.
+    pub fn position(&self) -> Vec2 {
+        self.reached.0
     }
 
     pub fn threshold(&self) -> f32 {
@@ -119,7 +139,9 @@ impl Recovery {
                 (at_end && !self.line.0.is_empty(), self.line.0.is_empty() || is_held)
             }
         };
-        match (succeeded, failed) {
+        // The robot coasts a little farther before it backs out.
+        let is_tipping = now.tilt_load(robot) > self.tilt_load.max(1.0) + 0.3;
+        match (succeeded, failed || is_tipping) {
             (true, _) => Progress::Succeeded,
             (false, true) => Progress::Failed,
             (false, false) => Progress::Going,

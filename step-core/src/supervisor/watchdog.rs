@@ -1,6 +1,8 @@
 //! Notices a robot that is getting nowhere, whether or not it is being told to move.
 
+use crate::config::Robot;
 use crate::geometry::{Pose, Twist, wrap};
+use crate::input::Keyframe;
 
 /// Moving this many metres, at the centre or by turning, shows that commands take effect.
 const MOVED: f64 = 0.12;
@@ -29,8 +31,16 @@ pub(super) struct Watchdog {
 }
 
 impl Watchdog {
-    /// `radius` converts turning to metres.
-    pub fn check(&mut self, pose: Pose, commanded: Twist, radius: f64, dt: f64) -> Option<Alarm> {
+    pub fn correct(&mut self, by: &Keyframe) {
+        for (anchor, _) in self.moved.iter_mut().chain(&mut self.progressed) {
+            *anchor = by.moved_pose(*anchor);
+        }
+    }
+
+    pub fn check(&mut self, pose: Pose, commanded: Twist, robot: &Robot, dt: f64) -> Option<Alarm> {
+        // A slow robot needs time to turn round.
+        let (radius, patience) =
+            (robot.turning_radius(), DITHERING_FOR.max(core::f64::consts::TAU / robot.max_yaw_rate));
         let (anchor, still) = self.moved.get_or_insert((pose, 0.0));
         if (pose.position - anchor.position).norm() + radius * wrap(pose.heading - anchor.heading).abs()
             > MOVED
@@ -47,7 +57,7 @@ impl Watchdog {
         if *still > STUCK_AFTER && self.commanded > COMMANDED {
             Some(Alarm::Stuck)
         } else {
-            ((*still > STILL_FOR && !is_pushing) || *dithering > DITHERING_FOR).then_some(Alarm::Stalled)
+            ((*still > STILL_FOR && !is_pushing) || *dithering > patience).then_some(Alarm::Stalled)
         }
     }
 }
