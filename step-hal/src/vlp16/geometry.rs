@@ -7,6 +7,7 @@
 
 use step_core::Point;
 
+use super::Rays;
 use super::packet::{BLOCK_NS, BLOCKS, Packet, Product, SLOTS, TURN, advance};
 
 /// The most points in one packet.
@@ -18,6 +19,8 @@ const METRES_PER_COUNT: f32 = 0.002;
 const RADIANS_PER_COUNT: f32 = core::f32::consts::TAU / TURN as f32;
 /// A block turns by 80 at 1200 rpm. Much more is the hole of a cropped field of view.
 const MAX_BLOCK_TURN: u32 = 100;
+/// A turn at the slowest spin, and so the longest that a hole can last.
+const MAX_TURN_NS: u32 = 200_000_000;
 
 /// Heights of the lasers above the sensor's origin, from the lowest ring up.
 const PUCK_HEIGHTS_MM: [f32; LASERS] =
@@ -35,6 +38,10 @@ const fn delay_ns(slot: usize) -> u32 {
     (slot / LASERS) as u32 * (BLOCK_NS / 2) + (slot % LASERS) as u32 * LASER_NS
 }
 
+fn distance([low, high, _]: [u8; 3]) -> u16 {
+    u16::from_le_bytes([low, high])
+}
+
 /// One model's lasers, by slot.
 #[derive(Clone, Debug)]
 pub(super) struct Lasers {
@@ -44,6 +51,8 @@ pub(super) struct Lasers {
     height: [f32; SLOTS],
     /// The share of the block's turn that has passed when the slot fires.
     phase: [f32; SLOTS],
+    delay_ns: [u32; SLOTS],
+    ring: [u8; SLOTS],
 }
 
 impl Lasers {
@@ -56,57 +65,70 @@ impl Lasers {
             sin: core::array::from_fn(|slot| libm::sinf(elevation(slot))),
             height: core::array::from_fn(|slot| heights_mm[ring(slot)] / 1000.0),
             phase: core::array::from_fn(|slot| delay_ns(slot) as f32 / BLOCK_NS as f32),
+            delay_ns: core::array::from_fn(delay_ns),
+            ring: core::array::from_fn(|slot| ring(slot) as u8),
         }
     }
 
     /// Writes the packet's rays in firing order, and gives their number.
-    pub fn project(&mut self, packet: &Packet, no_echo_rays: bool, out: &mut [Point; MAX_POINTS]) -> usize {
+    ///
+    /// `delay_ns` is how much later the packet arrived than an unbroken one could have. No hole
+    /// in it can have lasted longer.
+    pub fn project(
+        &mut self,
+        packet: &Packet,
+        rays: Rays,
+        delay_ns: u32,
+        out: &mut [Point; MAX_POINTS],
+    ) -> usize {
         if self.hi_res != (packet.product() == Product::HiRes) {
             *self = Self::new(!self.hi_res);
         }
-        let mut count = 0;
-        let mut turn = block_turn(packet);
+        let takes_misses = rays == Rays::All;
+        let (mut count, mut turn, mut holes_ns) = (0, block_turn(packet), 0);
         for group in 0..packet.groups() {
-            turn = turn_after(packet, group).unwrap_or(turn);
-            let (x, y) = self.directions(packet.group_azimuth(group), turn);
-            let mut put = |slot: usize, [low, high, intensity]: [u8; 3], is_wanted: bool| {
-                let distance = u16::from_le_bytes([low, high]);
-                let has_echo = distance != 0;
-                // Echoes come and go unpredictably, so this selects by arithmetic, not by branches.
-                let range = f32::from(distance) * METRES_PER_COUNT + f32::from(u8::from(!has_echo));
-                let height = self.height[slot] * f32::from(u8::from(has_echo));
-                let mut point = Point::echo(
-                    [range * x[slot], range * y[slot], range * self.sin[slot] + height],
-                    group as u32 * BLOCK_NS + delay_ns(slot),
-                    intensity * u8::from(has_echo),
-                    ring(slot) as u8,
-                );
-                point.has_echo = has_echo;
-                out[count] = point;
-                count += usize::from(is_wanted);
+            let next_turn = turn_after(packet, group);
+            turn = next_turn.unwrap_or(turn);
+            let [x, y] = self.directions(packet.group_azimuth(group), turn);
+            let start_ns = group as u32 * BLOCK_NS + holes_ns;
+            let mut put = |slot: usize, reading: [u8; 3]| {
+                let (offset_ns, ring) = (start_ns + self.delay_ns[slot], self.ring[slot]);
+                out[count] = match distance(reading) {
+                    0 if takes_misses => Point::no_echo([x[slot], y[slot], self.sin[slot]], offset_ns, ring),
+                    0 => return,
+                    counts => {
+                        let range = f32::from(counts) * METRES_PER_COUNT;
+                        let position =
+                            [range * x[slot], range * y[slot], range * self.sin[slot] + self.height[slot]];
+                        Point::echo(position, offset_ns, reading[2], ring)
+                    }
+                };
+                count += 1;
             };
-            let distance = |slot: [u8; 3]| u16::from_le_bytes([slot[0], slot[1]]);
             if packet.is_dual() {
                 let (last, strongest) = (packet.slots(2 * group), packet.slots(2 * group + 1));
                 for slot in 0..SLOTS {
                     let (far, near) = (distance(last[slot]), distance(strongest[slot]));
                     // A lone echo is written to both blocks.
                     if near != far && near != 0 {
-                        put(slot, strongest[slot], true);
+                        put(slot, strongest[slot]);
                     }
-                    put(slot, last[slot], (far != 0) | (no_echo_rays & (near == 0)));
+                    if far != 0 || near == 0 {
+                        put(slot, last[slot]);
+                    }
                 }
             } else {
-                let slots = packet.slots(group);
-                (0..SLOTS)
-                    .for_each(|slot| put(slot, slots[slot], no_echo_rays | (distance(slots[slot]) != 0)));
+                packet.slots(group).iter().enumerate().for_each(|(slot, &reading)| put(slot, reading));
+            }
+            if next_turn.is_none() && group + 1 < packet.groups() {
+                holes_ns = (holes_ns + hole_ns(packet, group)).min(delay_ns).min(MAX_TURN_NS);
             }
         }
         count
     }
 
     /// The x and y of each slot's unit direction, in a block that starts at `azimuth`.
-    fn directions(&self, azimuth: u32, turn: u32) -> ([f32; SLOTS], [f32; SLOTS]) {
+    fn directions(&self, azimuth: u32, turn: u32) -> [[f32; SLOTS]; 2] {
         let (sin, cos) = libm::sincosf(azimuth as f32 * RADIANS_PER_COUNT);
         let turn = turn as f32 * RADIANS_PER_COUNT;
         let (mut x, mut y) = ([0.0; SLOTS], [0.0; SLOTS]);
@@ -116,7 +138,7 @@ impl Lasers {
             x[slot] = self.cos[slot] * (cos * along - sin * across);
             y[slot] = -self.cos[slot] * (sin * along + cos * across);
         }
-        (x, y)
+        [x, y]
     }
 }
 
@@ -129,4 +151,16 @@ fn turn_after(packet: &Packet, group: usize) -> Option<u32> {
 /// How far the head turns in one block's time, by the packet's first good pair of azimuths.
 pub(super) fn block_turn(packet: &Packet) -> u32 {
     (0..packet.groups()).find_map(|group| turn_after(packet, group)).unwrap_or(0)
+}
+
+/// How long the sensor stayed silent after a group, by how far the head turned meanwhile.
+///
+/// With a cropped field of view, it pauses in the middle of a packet, and fills the rest a turn later.
+fn hole_ns(packet: &Packet, group: usize) -> u32 {
+    let turns = (0..packet.groups()).filter_map(|group| turn_after(packet, group));
+    let (blocks, turned) =
+        turns.fold((0, 0), |(blocks, turned), turn| (blocks + 1, turned + u64::from(turn)));
+    let hole = u64::from(advance(packet.group_azimuth(group), packet.group_azimuth(group + 1)));
+    let elapsed_ns = (hole * blocks * u64::from(BLOCK_NS)).checked_div(turned).unwrap_or(0);
+    elapsed_ns.saturating_sub(BLOCK_NS.into()).min(MAX_TURN_NS.into()) as u32
 }

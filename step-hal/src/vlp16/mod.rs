@@ -169,7 +169,9 @@ impl Decoder {
 impl Stream {
     fn give(&mut self, packet: &Packet, arrival_ns: u64, sink: &mut dyn FnMut(Batch)) {
         let Some(stamp_ns) = self.sequence.place(packet, arrival_ns, &mut self.stats) else { return };
-        let count = self.lasers.project(packet, self.rays == Rays::All, &mut self.points);
+        let delay_ns = arrival_ns.saturating_sub(stamp_ns + u64::from(packet.period_ns()));
+        let delay_ns = u32::try_from(delay_ns).unwrap_or(u32::MAX);
+        let count = self.lasers.project(packet, self.rays, delay_ns, &mut self.points);
         self.stats.packets += 1;
         sink(Batch { stamp_ns, sensor_us: packet.stamp_us(), points: &self.points[..count] });
     }

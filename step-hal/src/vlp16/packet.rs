@@ -140,8 +140,8 @@ impl<'a> Packet<'a> {
     }
 
     /// Each slot is a little-endian distance and a reflectivity.
-    pub(super) fn slots(&self, block: usize) -> &'a [[u8; 3]] {
-        self.bytes[block * BLOCK_BYTES + 4..][..3 * SLOTS].as_chunks().0
+    pub(super) fn slots(&self, block: usize) -> &'a [[u8; 3]; SLOTS] {
+        &self.bytes[block * BLOCK_BYTES + 4..].as_chunks::<3>().0.as_chunks().0[0]
     }
 
     fn azimuth(&self, block: usize) -> u32 {

@@ -160,3 +160,23 @@ fn a_cropped_field_of_view_is_not_loss() {
         assert!(error_ms < 0.1 && stats.lost == 0 && stats.clock_jumps == 0, "{error_ms} ms, {stats:?}");
     }
 }
+
+#[test]
+fn shots_after_a_hole_inside_a_packet_keep_their_true_times() {
+    // The sensor pauses after block 5 of packet 10, and goes on with block 6 of packet 68.
+    let (sensor, mut decoder) = (Sensor::PUCK, Decoder::new(Rays::All));
+    let mut split = sensor.packet(10);
+    split[600..1200].copy_from_slice(&sensor.packet(68)[600..1200]);
+    let mut times_ns = Vec::new();
+    for (packet, last) in [(sensor.packet(9), 9), (split, 68), (sensor.packet(69), 69)] {
+        let outcome = decoder.decode(&packet, EPOCH_NS + (last + 1) * sensor.period_ns(), |batch| {
+            let firsts = batch.points.iter().step_by(32);
+            times_ns.extend(firsts.map(|point| batch.stamp_ns + u64::from(point.offset_ns) - EPOCH_NS));
+        });
+        outcome.unwrap();
+    }
+    let blocks = (9 * 12..10 * 12 + 6).chain(68 * 12 + 6..70 * 12);
+    assert_eq!(times_ns.len(), 36);
+    assert!(blocks.zip(times_ns).all(|(block, ns)| ns.abs_diff(block * sensor.block_ns) < MS / 2));
+    assert_eq!((decoder.stats().lost, decoder.stats().clock_jumps), (0, 0));
+}
