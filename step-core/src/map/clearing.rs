@@ -20,17 +20,26 @@ const SURE_REACH: f32 = 1.2;
 /// A solid that echoed within this many milliseconds is not questioned.
 const FRESH_MS: u32 = 120;
 
+/// Tests of a ray against a solid, for each ray of a sweep. When they run out, the next sweep goes
+/// on from there; meanwhile solids are only kept for longer.
+const TESTS_PER_RAY: usize = 24;
+
 impl Map<'_> {
     pub(super) fn clear_vacated(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
         let eye = self.eye(sweep);
-        for tile in 0..self.changed.len() {
+        let (mut budget, tiles) = (TESTS_PER_RAY * sweep.samples().len(), self.changed.len());
+        for tile in (self.clearing_tile..tiles).chain(0..self.clearing_tile) {
+            if budget == 0 {
+                self.clearing_tile = tile;
+                return;
+            }
             let [left, bottom] = self.frame.corner_of(tile);
             let masks = self.body.confirmed[tile].into_iter().zip(self.overhead.confirmed[tile]);
             for (row, (body, overhead)) in masks.enumerate() {
                 for column in set_bits(body | overhead) {
                     let spot = Spot::cell(left + column, bottom + row, eye.side);
                     let is_body = body >> column & 1 != 0;
-                    if self.question(&spot, is_body, &eye, sweep) == SEEN_THROUGH && is_body {
+                    if self.question(&spot, is_body, &eye, sweep, &mut budget) == SEEN_THROUGH && is_body {
                         let cell = [spot.column, spot.row];
                         sighting
                             .vacated
@@ -63,7 +72,14 @@ impl Map<'_> {
     }
 
     /// Gives the evidence that the solid lost.
-    fn question(&mut self, spot: &Spot, is_body: bool, eye: &Eye, sweep: &Sweep<'_>) -> u8 {
+    fn question(
+        &mut self,
+        spot: &Spot,
+        is_body: bool,
+        eye: &Eye,
+        sweep: &Sweep<'_>,
+        budget: &mut usize,
+    ) -> u8 {
         let layer = if is_body { &mut self.body } else { &mut self.overhead };
         let solid = &layer.cells[spot.index];
         // A high ceiling matters to nobody, and there is a lot of it.
@@ -71,7 +87,7 @@ impl Map<'_> {
         {
             return 0;
         }
-        let loss = evidence_against(solid, is_body, spot, eye, sweep);
+        let loss = evidence_against(solid, is_body, spot, eye, sweep, budget);
         if loss > 0 && layer.weaken(&self.frame, spot, loss) {
             // A person's head leaves with them. A real ceiling is soon seen again.
             self.overhead.weaken(&self.frame, spot, u8::MAX);
@@ -81,7 +97,14 @@ impl Map<'_> {
     }
 }
 
-fn evidence_against(solid: &Solid, is_body: bool, spot: &Spot, eye: &Eye, sweep: &Sweep<'_>) -> u8 {
+fn evidence_against(
+    solid: &Solid,
+    is_body: bool,
+    spot: &Spot,
+    eye: &Eye,
+    sweep: &Sweep<'_>,
+    budget: &mut usize,
+) -> u8 {
     let [low, high] = solid.extent.corners(spot.column, spot.row);
     let to = [0, 1].map(|axis| (0.5 * (low[axis] + high[axis]) - eye.cell[axis]) / eye.per_metre);
     let reach = libm::sqrtf(to[0] * to[0] + to[1] * to[1]).max(0.05);
@@ -106,7 +129,12 @@ fn evidence_against(solid: &Solid, is_body: bool, spot: &Spot, eye: &Eye, sweep:
     let [first, last] = [-rim, rim].map(|aside| sector_of(way[0] - aside * way[1], way[1] + aside * way[0]));
     let mut loss = 0;
     for sector in first..=first + (last + SECTORS - first) % SECTORS {
-        for ray in sweep.sector(sector % SECTORS) {
+        let rays = sweep.sector(sector % SECTORS);
+        if *budget == 0 {
+            return 0;
+        }
+        *budget = budget.saturating_sub(rays.len());
+        for ray in rays {
             if ray.at[2] < elevations.start * ray.reach || ray.at[2] > elevations.end * ray.reach {
                 continue;
             }

@@ -41,6 +41,8 @@ pub(crate) struct Map<'a> {
     /// What the pose source last said of itself.
     pub pose_deviation: PoseDeviation,
     is_placed: bool,
+    /// Where clearing starts.
+    clearing_tile: usize,
     max_step: f32,
     /// The headroom that the robot needs at its lowest, and standing.
     pub headroom: [f32; 2],
@@ -78,6 +80,7 @@ impl<'a> Map<'a> {
             now_ms: 0,
             pose_deviation: PoseDeviation::default(),
             is_placed: false,
+            clearing_tile: 0,
             max_step: config.robot.max_step as f32,
             headroom: headroom(&config.robot),
         }
