@@ -23,7 +23,7 @@ fn in_lockstep_it_arrives_and_gives_the_same_bits_each_time() {
         let mut robot = robot_in_a_hall(LOCKSTEP);
         let _host = robot.start(|host| host);
         robot.go_to(3.0, 1.0);
-        robot.run_until_still(State::Arrived);
+        robot.run_until("arrived", |robot| robot.command.state == State::Arrived);
         robot.base.place()
     };
     let [x, y, _] = run();

@@ -6,7 +6,7 @@
 use super::degeneracy::{Geometry, Survey};
 use super::feed::{Feed, Span};
 use super::matching::{Effort, Matcher};
-use super::motion::{Motion, Pose, Screw, coasted, nudged, velocity_between};
+use super::motion::{Motion, Pose, Screw, coasted, difference, nudged, velocity_between};
 use super::surfaces::Surfaces;
 
 /// The doubt of each iteration, in metres: for a rough guess, and then for a good one.
@@ -45,6 +45,7 @@ impl Search<'_, '_> {
         let (mut next, mut survey) = (self.best_of(self.turn.next(), &guesses), Survey::default());
         for _ in 0..2 {
             (next, survey) = self.align(self.turn.next(), next, &FINE, FINE_BUDGET);
+            next = self.held_to(&guesses[0], &next);
             self.velocity = velocity_between(&pose, &next, seconds);
             self.map_first_turn(&pose);
         }
@@ -57,12 +58,18 @@ impl Search<'_, '_> {
         let (mut pose, mut survey) = (self.best_of(self.turn, guesses), Survey::default());
         for (doubts, budget) in [(&ROUGH[2..], ROUGH_BUDGET), (&FINE[..], FINE_BUDGET)] {
             pose = self.align(self.turn, pose, doubts, budget).0;
+            pose = self.held_to(&guesses[0], &pose);
             let next;
-            (next, survey) =
-                self.align(self.turn.next(), coasted(&pose, &self.velocity, seconds), doubts, budget);
-            self.velocity = velocity_between(&pose, &next, seconds);
+            let expected = coasted(&pose, &self.velocity, seconds);
+            (next, survey) = self.align(self.turn.next(), expected, doubts, budget);
+            self.velocity = velocity_between(&pose, &self.held_to(&expected, &next), seconds);
         }
         Fix { pose, velocity: self.velocity, survey }
+    }
+
+    /// `found`, but as `expected` in what cannot be seen: a rough search wanders freely there.
+    fn held_to(&self, expected: &Pose, found: &Pose) -> Pose {
+        nudged(found, &self.geometry.hidden_part(&difference(found, expected)))
     }
 
     fn ends(&self, pose: &Pose) -> [Pose; 2] {

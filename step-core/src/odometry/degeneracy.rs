@@ -18,6 +18,8 @@ const WEAK: f32 = 0.03;
 const MIN_FACING: f32 = 0.06;
 /// The matches that must face a weak motion, within the memory of a quarter of a second.
 const MIN_SUPPORT: f32 = 40.0;
+/// More is not remembered, so that its end is soon noticed. This outlasts the slowest turn.
+const MAX_SUPPORT: f32 = 3.0 * MIN_SUPPORT;
 /// The matches that a pose needs in that time, and their least share of the points near planes.
 const MIN_INLIERS: f32 = 150.0;
 const MIN_AGREEMENT: f32 = 0.6;
@@ -106,9 +108,10 @@ impl Geometry {
         for support in &mut recent.support {
             let weakest = eigen.eigenvalues.imin();
             if core::mem::replace(&mut eigen.eigenvalues[weakest], f32::MAX) > WEAK {
-                *support = 2.0 * MIN_SUPPORT;
+                *support = MAX_SUPPORT;
                 continue;
             }
+            *support = support.min(MAX_SUPPORT);
             let vector = eigen.eigenvectors.column(weakest);
             let (motion, measure) = (vector.component_div(&scale), vector.component_mul(&scale));
             self.suspects.push(Suspect { motion, measure, is_blind: *support < MIN_SUPPORT }).ok();
@@ -138,6 +141,12 @@ impl Geometry {
     /// For each motion that cannot be seen, what measures it in a nudge.
     pub fn blind(&self) -> impl Iterator<Item = Screw> {
         self.suspects.iter().filter(|suspect| suspect.is_blind).map(|suspect| suspect.measure.cast())
+    }
+
+    /// The part of a nudge that cannot be seen.
+    pub fn hidden_part(&self, nudge: &Screw) -> Screw {
+        let blind = self.suspects.iter().filter(|suspect| suspect.is_blind);
+        blind.map(|suspect| suspect.motion.cast::<f64>() * suspect.measure.cast::<f64>().dot(nudge)).sum()
     }
 
     /// Whether the points agree with the map.

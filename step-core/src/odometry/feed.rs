@@ -15,6 +15,8 @@ const CAPACITY: usize = 40_960;
 const SPACING_ANGLE: f32 = 0.017;
 const SPACING: [f32; 2] = [0.07, 0.16];
 const LINES: usize = 64;
+/// A longer step along a scan line, in metres, may have left the surface.
+const MAX_ALONG: f32 = 0.6;
 /// Rays are neighbours within about 4 degrees.
 const NEIGHBOUR_COSINE: f32 = 0.9975;
 /// A sensor that is this many seconds behind the others is not waited for.
@@ -28,8 +30,8 @@ const LONGEST_TURN_NS: u64 = 205_000_000;
 pub(super) struct Mark {
     /// In the body frame.
     pub at: [f32; 3],
-    /// From there to the nearer echo on the scan lines above and below; zero if they have none.
-    pub across: [f32; 3],
+    /// From there to its neighbours along its scan line and across; zero where it has none.
+    pub neighbours: [[f32; 3]; 2],
     /// From the sensor.
     pub range: f32,
     /// A bit for its scan line; all of them for a point of none.
@@ -89,8 +91,8 @@ impl Scan<'_> {
 
 #[derive(Clone, Copy, Default)]
 struct Line {
-    /// The direction of the last point kept.
-    kept: Vector3<f32>,
+    /// The direction and range of the last point kept.
+    kept: (Vector3<f32>, f32),
     /// The last echo.
     latest: Vector3<f32>,
     /// The last two ranges, since dual returns alternate between two surfaces.
@@ -138,13 +140,13 @@ impl<'a> Feed<'a> {
         let source = &mut self.sources[sensor];
         source.follow(stamp_ns, points);
         for point in points.iter().filter(|point| point.has_echo) {
-            let Some((at, range)) = source.pick(point, self.thinning) else { continue };
+            let Some((at, along, range)) = source.pick(point, self.thinning) else { continue };
             let Some(slot) = self.marks.get_mut(self.count) else { return };
-            let across = source.across(point, range).into();
+            let neighbours = [along, source.across(point, range)].map(Into::into);
             let line = (u32::from(point.ring) + 16 * sensor as u32) % u32::BITS;
             let lines = if point.ring == Point::NO_RING { u32::MAX } else { 1 << line };
             let time_us = ((stamp_ns / 1000) as u32).wrapping_add(point.offset_ns / 1000);
-            *slot = Mark { at: at.into(), across, range, lines, time_us };
+            *slot = Mark { at: at.into(), neighbours, range, lines, time_us };
             self.count += 1;
         }
     }
@@ -226,8 +228,8 @@ impl Source {
         self.mounting.rotation * nearer.unwrap_or_default()
     }
 
-    /// The echo in the body frame, with its range, if it is one to keep.
-    fn pick(&mut self, point: &Point, thinning: f32) -> Option<(Vector3<f32>, f32)> {
+    /// The echo in the body frame, the way to the one before, and its range, if it is one to keep.
+    fn pick(&mut self, point: &Point, thinning: f32) -> Option<(Vector3<f32>, Vector3<f32>, f32)> {
         let at = Vector3::from(point.position);
         let range = libm::sqrtf(at.dot(&at));
         let line = &mut self.lines[usize::from(point.ring) % LINES];
@@ -235,13 +237,14 @@ impl Source {
         (line.latest, line.ranges) = (at, [range, earlier[0]]);
         // By direction, since to pick by distance would pick the noisiest ranges.
         let spacing = thinning * (SPACING_ANGLE * range).clamp(SPACING[0], SPACING[1]);
-        let is_apart = (at - line.kept * range).norm_squared() > spacing * spacing;
+        let is_apart = (at - line.kept.0 * range).norm_squared() > spacing * spacing;
         // A mote of dust has no neighbour at its own range.
         let is_solid = || earlier.iter().any(|other| (other - range).abs() < 0.08 + 0.02 * range);
         (is_apart && (is_solid() || point.ring == Point::NO_RING) && self.mounting.admits(point, range)).then(
             || {
-                line.kept = at / range;
-                (self.mounting.to_body(at), range)
+                let (direction, kept_range) = core::mem::replace(&mut line.kept, (at / range, range));
+                let along = Some(direction * kept_range - at).filter(|way| way.norm() < MAX_ALONG);
+                (self.mounting.to_body(at), self.mounting.rotation * along.unwrap_or_default(), range)
             },
         )
     }

@@ -15,8 +15,8 @@ const MAX_SLACK: f32 = 0.09;
 const MAX_DISAGREEMENT: f64 = 0.025;
 /// A direction counts as measured from about this many matches on walls that face it.
 const ENOUGH: f64 = 30.0;
-/// At start-up, walls must show more tilt than this to overrule the body: they are not perfect.
-const DEAD_BAND: f64 = 0.008;
+/// Corners and noise bias the walls' normals, so less tilt than this is left alone, in radians.
+const DEAD_BAND: f64 = 0.02;
 /// Tilt fades over this many seconds of gravity, or metres of walls. It is slow, so that the stack's
 /// map stays in one piece.
 const GRAVITY_TIME: f64 = 10.0;
@@ -72,7 +72,10 @@ impl Level {
     ) {
         match gravity_up {
             Some(up) => self.right(body, self.apply(body).rotation * up, seconds / GRAVITY_TIME),
-            None => self.right(body, walls.up(&self.0.rotation).push(1.0), metres / WALL_DISTANCE),
+            None => {
+                let up = walls.up(&self.0.rotation);
+                self.right(body, (up - up.cap_magnitude(DEAD_BAND)).push(1.0), metres / WALL_DISTANCE);
+            }
         }
     }
 

@@ -17,8 +17,8 @@ const BASE_VARIANCE: f32 = 1e-4;
 const INDEPENDENCE: f32 = 0.3;
 
 /// A neighbour lies on a plane if it is within this many metres, plus this share of its distance.
-const ACROSS_NOISE: f32 = 0.05;
-const ACROSS_SLOPE: f32 = 0.2;
+const NEIGHBOUR_NOISE: f32 = 0.05;
+const NEIGHBOUR_SLOPE: f32 = 0.2;
 
 /// The quadratic cost `x·(information x) / 2 + gradient·x` of nudging both ends of a motion.
 #[derive(Default)]
@@ -75,9 +75,10 @@ impl Matcher<'_> {
             };
             let normal = Vector3::from(contact.plane.normal);
             // Two scan lines on different surfaces make a plane too, which travels with the sensor.
-            // The point's neighbour across the lines lies only on a true one.
-            let across = motion.direction(mark.across);
-            if normal.dot(&across).abs() > ACROSS_NOISE + ACROSS_SLOPE * across.norm() {
+            // The point's neighbours lie only on a true one, and not on one that has since gone.
+            let is_off =
+                |way: Vector3<f32>| normal.dot(&way).abs() > NEIGHBOUR_NOISE + NEIGHBOUR_SLOPE * way.norm();
+            if mark.neighbours.iter().any(|&way| is_off(motion.direction(way))) {
                 continue;
             }
             let lever = arm.cross(&normal);

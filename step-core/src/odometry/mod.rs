@@ -107,7 +107,7 @@ pub struct Odometer<'a> {
 }
 
 impl<'a> Odometer<'a> {
-    /// Words of storage that it needs, whatever the sensors: 5.2 MB.
+    /// Words of storage that it needs, whatever the sensors: 5.7 MB.
     pub const WORDS: usize = Feed::WORDS + Surfaces::WORDS;
 
     /// An odometer for the robot and sensors of `config`. `storage` needs [`WORDS`](Self::WORDS) words.

@@ -124,7 +124,11 @@ fn a_room_too_small_to_show_its_floor_is_enough() {
     tour.drive(0.0, 0.0, 0.4);
     tour.drive(0.3, 0.3, 2.5);
     assert_unbroken(&tour);
-    assert_below(0.04, &tour.fixes, Fix::miss);
+    assert_below(0.04, &tour.fixes, |fix| {
+        (fix.pose.translation.vector - fix.truth.translation.vector).xy().norm()
+    });
+    // Nothing here shows the height.
+    assert_below(0.1, &tour.fixes, Fix::miss);
 }
 
 #[test]
@@ -150,8 +154,11 @@ fn a_robot_that_is_carried_off_drops_its_goal_and_starts_afresh() {
     let storage = &mut Vec::new();
     let mut tour = husky(hall(), storage);
     tour.drive(0.0, 0.0, 1.0);
+    tour.lidars[0].settings.packet_loss = 1.0;
+    tour.drive(0.0, 0.0, 0.5);
     tour.world = World::flat().with(walls([-3.0, 4.0], 2.5));
-    tour.drive(0.0, 0.0, 4.5);
+    tour.lidars[0].settings.packet_loss = 0.0;
+    tour.drive(0.0, 0.0, 3.0);
     assert_eq!((tour.stops, tour.odometer.tracking()), (1, Tracking::Good));
 }
 
