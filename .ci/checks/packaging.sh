@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Packs the libraries and a .deb of the debug programs, and runs the demo from the .deb in an empty
+# Packs the libraries and a .deb without the optional features, and runs the demo from the .deb in an empty
 # folder. With --full, it also builds the packed libraries and installs from a git URL, which is slow.
 set -euo pipefail
 checkout=$PWD
@@ -13,8 +13,8 @@ try_programs() (
     test -s demo/report.html
 )
 
-[ -n "${STEP_BIN:-}" ] || cargo build --workspace --bins
-dpkg-deb --extract "$(packaging/build-deb "${STEP_BIN:-target/debug}")" "$empty/deb"
+[ -n "${STEP_BIN:-}" ] || cargo build --release --locked
+dpkg-deb --extract "$(packaging/build-deb "${STEP_BIN:-target/release}")" "$empty/deb"
 try_programs "$empty/deb" usr/bin
 
 libraries=(--allow-dirty -p step-core -p step-hal)

@@ -3,7 +3,10 @@
 import io
 import json
 import os
+import pty
 import shutil
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,7 @@ from PIL import Image
 from rosbags.rosbag2 import Reader
 
 from bags import COLUMNS, KINDS, SCAN_NS, SCAN_PACKETS, START_NS, Drive
-from programs import stepctl
+from programs import BIN, stepctl
 from yard import HEIGHT, PILLAR, PILLAR_RADIUS, Robot
 
 
@@ -150,3 +153,24 @@ def test_the_exported_map_has_the_pillar_where_it_stands(tmp_path: Path) -> None
     assert np.nanmax(np.abs(np.asarray(heights)[free & inside & (off_pillar > 0.5)])) < 0.05
     scale, tie_point = heights.tag_v2[33550], heights.tag_v2[33922]
     assert (*scale[:2], *tie_point[3:5]) == pytest.approx((size, size, left, bottom + len(darkness) * size))
+
+
+def test_progress_shows_on_a_terminal_but_not_among_the_rows(tmp_path: Path) -> None:
+    drive = Drive("mcap", scans=2)
+    command = [BIN / "stepctl", "decode", drive.write(tmp_path, drive.clouds(columns=4))]
+
+    def screen(prints_rows: bool) -> bytes:
+        ours, theirs = pty.openpty()
+        rows = theirs if prints_rows else subprocess.DEVNULL
+        with subprocess.Popen(command, stdout=rows, stderr=theirs, env={"TERM": "xterm"}):
+            os.close(theirs)
+            shown = b""
+            # A terminal that has been closed gives an error rather than an end.
+            with suppress(OSError), open(ours, "rb", buffering=0) as terminal:
+                while chunk := terminal.read(4096):
+                    shown += chunk
+        return shown
+
+    assert b"Reading" in screen(prints_rows=False)
+    before, after = screen(prints_rows=True).split(b"x,y,z")
+    assert b"Reading" in before and b"Reading" not in after

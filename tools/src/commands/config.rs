@@ -69,11 +69,8 @@ fn check(path: &Path) -> Result<()> {
     )?;
     for (sensor, port) in core.sensors.iter().zip(&config.lidars) {
         let sender = port.sender.map_or("any sender".into(), |sender| sender.to_string());
-        writeln!(
-            out,
-            "lidar   {} from {sender}, at {:?} m, {:?} deg",
-            port.listen, sensor.xyz, sensor.rpy_deg
-        )?;
+        let source = config.topic_of(port).unwrap_or_else(|| format!("{} from {sender}", port.listen));
+        writeln!(out, "lidar   {source}, at {:?} m, {:?} deg", sensor.xyz, sensor.rpy_deg)?;
     }
     writeln!(
         out,
@@ -84,6 +81,12 @@ fn check(path: &Path) -> Result<()> {
     match config.base.kind {
         BaseKind::Link => writeln!(out, "base    link, to {}", config.base.address)?,
         kind => writeln!(out, "base    {kind:?}")?,
+    }
+    if let Some(ros2) = &config.ros2 {
+        writeln!(out, "ros2    on {:?}, trusting all in its domain", ros2.interfaces)?;
+    }
+    if let Some(live) = &config.live {
+        writeln!(out, "live    ws://{}", live.listen)?;
     }
     let side = (16 * core.capacity.map_tiles) as f64 * core.resolution;
     writeln!(out, "map     {side:.1} m across, in cells of {} m; alpha {}", core.resolution, core.alpha)?;
