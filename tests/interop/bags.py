@@ -45,7 +45,7 @@ class Drive:
         ]:
             self.store.register(get_types_from_msg(text, f"velodyne_msgs/msg/{name}"))
 
-    def make(self, name: str, *fields: object) -> Any:
+    def make(self, name: str, *fields: Any) -> Any:
         return self.store.types[name.replace("/", "/msg/")](*fields)
 
     def stamp(self, offset_ns: int) -> Any:

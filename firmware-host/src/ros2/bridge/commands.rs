@@ -12,7 +12,7 @@ use step_core::{BaseHealth, Command, Input, Odometry, State};
 use step_hal::{Base, PoseSource};
 
 use super::super::messages::{Header, Time, Twist};
-use super::{RELIABLE, Setup};
+use super::{Complaints, RELIABLE, Setup};
 use crate::HostError;
 use crate::run::{prefaulted_queue, wall_clock_ns};
 use crate::watch::Poller;
@@ -64,6 +64,7 @@ struct Sender {
     commands: Consumer<(Instant, Command)>,
     newest: Option<(Instant, Command)>,
     last_busy: Instant,
+    complaints: Complaints,
 }
 
 impl Sender {
@@ -80,14 +81,16 @@ impl Sender {
         self.publish(if made.elapsed() <= MAX_AGE { twist } else { Twist::default() });
     }
 
-    /// A command that fails to go out is followed by another.
-    fn publish(&self, twist: Twist) {
-        match &self.outlet {
-            Outlet::Plain(publisher) => drop(publisher.publish(twist)),
+    fn publish(&mut self, twist: Twist) {
+        let is_sent = match &self.outlet {
+            Outlet::Plain(publisher) => publisher.publish(twist).is_ok(),
             Outlet::Stamped(publisher, frame) => {
                 let header = Header { stamp: Time::from_ns(wall_clock_ns()), frame_id: frame.clone() };
-                let _ = publisher.publish((header, twist));
+                publisher.publish((header, twist)).is_ok()
             }
+        };
+        if !is_sent {
+            self.complaints.note("DDS has no room for it: the network or a subscriber has stalled");
         }
     }
 }
@@ -103,7 +106,6 @@ impl Drop for Sender {
 
 pub(super) fn start(setup: &mut Setup, context: &Context) -> Result<Ros2Base, HostError> {
     let settings = setup.settings;
-    // A lost command is not worth sending again once there is a newer one.
     let qos = RELIABLE.history(History::KeepLast { depth: 1 });
     let kind = ["geometry_msgs", if settings.cmd_vel_stamped { "TwistStamped" } else { "Twist" }];
     let outlet = if settings.cmd_vel_stamped {
@@ -112,7 +114,8 @@ pub(super) fn start(setup: &mut Setup, context: &Context) -> Result<Ros2Base, Ho
         Outlet::Plain(setup.publisher(&settings.cmd_vel, kind, qos)?)
     };
     let (producer, commands) = prefaulted_queue(QUEUE_COMMANDS, || (Instant::now(), Command::default()));
-    let mut sender = Sender { outlet, commands, newest: None, last_busy: Instant::now() };
+    let complaints = Complaints::new(settings.resolve(&settings.cmd_vel));
+    let mut sender = Sender { outlet, commands, newest: None, last_busy: Instant::now(), complaints };
     let period = Duration::from_secs_f64(settings.cmd_vel_hz.recip());
     let sending = Poller::spawn("step-ros-cmd", period, move || sender.send_newest())?;
 

@@ -9,7 +9,7 @@ use std::path::Path;
 use indicatif::ProgressBar;
 
 use super::super::error::{Cause, Fault};
-use super::super::window::Window;
+use super::super::window::{Window, word};
 use super::{MAX_RECORD_BYTES, Message, Notes, Storage};
 use crate::progress;
 
@@ -138,6 +138,11 @@ impl<F: Format> Storage for Chunked<F> {
             }
         }
     }
+}
+
+/// Splits off the bytes that a 32-bit length leads.
+pub(super) fn counted(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    bytes.get(4..)?.split_at_checked(word(bytes, 0, false)? as usize)
 }
 
 /// Appends the unpacked bytes to `out`, up to the limit on a record.

@@ -1,12 +1,14 @@
 //! The records of an MCAP file: an opcode, a 64-bit length and a body.
+//!
+//! The `mcap` crate refuses a chunk that was cut, and allocates whatever length a string claims.
 
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use mcap::records::{Record as Parsed, op};
+use mcap::records::op;
 
 use super::super::window::word;
-use super::chunked::{Format, Record};
+use super::chunked::{Format, Record, counted};
 use super::{Message, Notes, Topic};
 
 pub(super) const MAGIC: &[u8] = mcap::MAGIC;
@@ -32,42 +34,59 @@ impl Format for Mcap {
 
     fn parse<'a>(&mut self, bytes: &'a [u8], notes: &mut Notes) -> Result<Record<'a>, String> {
         let (opcode, body) = (bytes[0], &bytes[BODY_AT..]);
-        match opcode {
-            op::CHUNK => return chunk(body).ok_or("a chunk's header is cut short".into()),
-            op::DATA_END | op::FOOTER => return Ok(Record::End),
-            op::SCHEMA | op::CHANNEL | op::MESSAGE => {}
-            _ => return Ok(Record::Other),
-        }
-        match mcap::parse_record(opcode, body)
-            .map_err(|_| format!("a record of type {opcode} is malformed"))?
-        {
-            Parsed::Schema { header, .. } => drop(self.type_names.insert(header.id, header.name)),
-            Parsed::Channel(channel) => {
-                let type_name = self.type_names.get(&channel.schema_id).map_or("no type", String::as_str);
-                let topic = Topic::new(&channel.topic, type_name, &channel.message_encoding);
-                notes.topics.insert(topic.clone());
-                self.topics.insert(channel.id, topic);
-            }
-            Parsed::Message { header, data } => {
-                let topic = self.topics.get(&header.channel_id).ok_or("a message on an unknown channel")?;
-                if topic.kind().is_some() {
-                    let (topic, log_ns) = (topic.clone(), header.log_time);
-                    return Ok(Record::Message(Message { topic, log_ns, data: data.into_owned() }));
-                }
-            }
-            _ => {}
-        }
-        Ok(Record::Other)
+        let record = match opcode {
+            op::SCHEMA => self.schema(body),
+            op::CHANNEL => self.channel(body, notes),
+            op::MESSAGE => self.message(body),
+            op::CHUNK => chunk(body),
+            op::DATA_END | op::FOOTER => Some(Record::End),
+            _ => Some(Record::Other),
+        };
+        record.ok_or_else(|| format!("a record of type {opcode} is too short, or names an unknown channel"))
     }
 }
 
-/// Read here because the `mcap` crate refuses a chunk that was cut.
+impl Mcap {
+    fn schema(&mut self, body: &[u8]) -> Option<Record<'static>> {
+        let (schema, rest) = id(body)?;
+        self.type_names.insert(schema, text(rest)?.0);
+        Some(Record::Other)
+    }
+
+    fn channel(&mut self, body: &[u8], notes: &mut Notes) -> Option<Record<'static>> {
+        let (channel, rest) = id(body)?;
+        let (schema, rest) = id(rest)?;
+        let (name, rest) = text(rest)?;
+        let type_name = self.type_names.get(&schema).map_or("no type", String::as_str);
+        let topic = Topic::new(&name, type_name, &text(rest)?.0);
+        notes.topics.insert(topic.clone());
+        self.topics.insert(channel, topic);
+        Some(Record::Other)
+    }
+
+    /// After the channel come a sequence number, and the times of logging and of publishing.
+    fn message(&self, body: &[u8]) -> Option<Record<'static>> {
+        let (channel, rest) = id(body)?;
+        let (log_ns, data) = (u64::from_le_bytes(*rest.get(4..)?.first_chunk()?), rest.get(20..)?);
+        let topic = self.topics.get(&channel)?;
+        let message = |_| Record::Message(Message { topic: topic.clone(), log_ns, data: data.to_vec() });
+        Some(topic.kind().map_or(Record::Other, message))
+    }
+}
+
 fn chunk(body: &[u8]) -> Option<Record<'_>> {
     const CRC_AT: usize = 24;
     let crc = Some(word(body, CRC_AT, false)?).filter(|&crc| crc != 0);
-    let name_len = word(body, CRC_AT + 4, false)? as usize;
-    let (name, rest) = body[CRC_AT + 8..].split_at_checked(name_len)?;
+    let (compression, rest) = text(&body[CRC_AT + 4..])?;
     let (packed_len, rest) = rest.split_first_chunk()?;
     let packed = &rest[..u64::from_le_bytes(*packed_len).min(rest.len() as u64) as usize];
-    Some(Record::Chunk { compression: String::from_utf8_lossy(name).into_owned(), packed, crc })
+    Some(Record::Chunk { compression, packed, crc })
+}
+
+fn id(bytes: &[u8]) -> Option<(u16, &[u8])> {
+    bytes.split_first_chunk().map(|(&id, rest)| (u16::from_le_bytes(id), rest))
+}
+
+fn text(bytes: &[u8]) -> Option<(String, &[u8])> {
+    counted(bytes).map(|(text, rest)| (String::from_utf8_lossy(text).into_owned(), rest))
 }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::super::window::word;
-use super::chunked::{Format, Record};
+use super::chunked::{Format, Record, counted};
 use super::{Message, Notes, Topic};
 
 pub(super) const MAGIC: &[u8] = b"#ROSBAG V2.0\n";
@@ -18,11 +18,6 @@ const CONNECTION: u8 = 7;
 #[derive(Default)]
 pub(super) struct Ros1 {
     topics: HashMap<u32, Rc<Topic>>,
-}
-
-/// Splits off the bytes that a length leads.
-fn counted(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-    bytes.get(4..)?.split_at_checked(word(bytes, 0, false)? as usize)
 }
 
 fn field<'a>(mut header: &'a [u8], name: &str) -> Result<&'a [u8], String> {
