@@ -66,8 +66,9 @@ fn explain(mut recording: Recording, done: &Verified, difference: &str) -> Recor
         format!("command {} differs, {:.3} s into the run: {difference}", done.commands + 1, done.seconds);
     if recording.by_ref().any(|event| event.is_err()) {
         cause += "; the file has been damaged or changed";
-    } else if !recording.writer().ends_with(concat!(" ", env!("CARGO_PKG_VERSION"))) {
-        cause += &format!("; it was written by {:?}, so verify it with that version", recording.writer());
+    } else {
+        cause +=
+            &format!("; it was written by {:?}, and only that build is sure to agree", recording.writer());
     }
     recording.error(cause)
 }
