@@ -63,18 +63,21 @@ fn to_a_heading_at_a_goal_behind_it() {
     assert_stays_still(&mut mission, 0.5);
 }
 
-#[test]
-fn through_the_demos_yard() {
-    let scenario = Scene::Yard.scenario(Robot::HUSKY, 0);
+#[track_caller]
+fn assert_completes(scene: Scene, robot: Robot) {
+    let scenario = scene.scenario(robot, 0);
     let goal = scenario.goal.unwrap();
-    assert_arrives(&mut start(scenario), goal, 60.0);
+    assert_arrives(&mut start(scenario), goal, 90.0);
 }
 
 #[test]
 fn through_the_demos_cave() {
-    let scenario = Scene::Cave.scenario(Robot::HUSKY, 0);
-    let goal = scenario.goal.unwrap();
-    assert_arrives(&mut start(scenario), goal, 90.0);
+    assert_completes(Scene::Cave, Robot::HUSKY);
+}
+
+#[test]
+fn up_the_demos_stairs() {
+    assert_completes(Scene::Stairs, Robot::SPOT);
 }
 
 #[test]

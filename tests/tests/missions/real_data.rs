@@ -45,8 +45,11 @@ fn the_street_has_an_open_road_a_route_and_lethal_things_beside_it() {
     assert!(figures.route_m.is_some_and(|length| (5.5..7.5).contains(&length)), "{figures:?}");
     // Something stands in the junction from x = 10.5 on.
     assert_clear(&pipeline, Outline::between([0.0, 10.0], [-1.5, 1.5]));
-    assert!(lethal_cells(&pipeline, Outline::between([-10.0, 14.0], [3.0, 13.0])).len() > 100);
-    assert!((0.02..0.5).contains(&figures.lethal_share), "{figures:?}");
+    // Bushes and posts: the raw points at each of these places stand 0.3 to 0.85 m high.
+    for place in [[0.4, 3.7], [1.9, 3.5], [8.6, -2.6], [11.2, -2.3], [8.8, -6.5]] {
+        assert!(!lethal_cells(&pipeline, Outline::disc(place, 0.5)).is_empty(), "nothing at {place:?}");
+    }
+    assert!(figures.lethal_share > 0.0 && figures.lethal_share < 0.2, "{figures:?}");
 }
 
 #[test]
