@@ -23,6 +23,8 @@ if [ "${1:-}" != --full ]; then
     exit
 fi
 cargo package "${libraries[@]}"
-cargo install --debug --locked --target-dir target --root "$empty/git" \
-    --git "file://$checkout" --rev "$(git rev-parse HEAD)" firmware-host step-tools
+for package in firmware-host step-tools; do
+    cargo install --debug --locked --target-dir target --root "$empty/git" \
+        --git "file://$checkout" --rev "$(git rev-parse HEAD)" "$package"
+done
 try_programs "$empty/git" bin

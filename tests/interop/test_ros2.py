@@ -164,6 +164,19 @@ def test_a_stop_a_silent_sensor_and_the_hosts_end_each_stop_the_robot(tmp_path: 
         peer.run_until(peer.is_still)
 
 
+def test_a_large_cloud_is_thinned_to_the_limit(tmp_path: Path) -> None:
+    peer = Peer(domain=5)
+
+    def pieces() -> int:
+        counts = (array.status[2].values[0] for array in peer.heard["/diagnostics"])
+        return max((int(count.value) for count in counts), default=0)
+
+    with step_host(tmp_path, config(5, 'max_points = 3150\nstamps = "arrival"')):
+        peer.run_until(lambda: pieces() > 200)
+    # Each cloud has become 53 pieces of up to 60 points, rather than 120.
+    assert pieces() % 53 == 0
+
+
 def test_the_wrong_frame_and_the_wrong_clock_are_refused(tmp_path: Path) -> None:
     peer = Peer(domain=4)
     with step_host(tmp_path, config(4)) as host:
