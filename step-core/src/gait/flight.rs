@@ -9,6 +9,9 @@ pub(crate) struct Flight {
     pub axis: Vec2,
     /// Half its length and half its width.
     pub half: Vec2,
+    /// The plane through its steps: the height at its centre above the map's datum, and its gradient.
+    pub height: f64,
+    pub slope: f64,
     /// The heading to take it at: along the axis, or against it.
     pub heading: f64,
 }
@@ -29,6 +32,12 @@ impl Flight {
     /// Whether a point lies on the flight, grown by `margin` at its ends and at its sides.
     pub fn covers(&self, point: Vec2, margin: Vec2) -> bool {
         (self.half + margin - self.local(point).abs()).min() > 0.0
+    }
+
+    /// The height of that plane at a point on the flight or its aprons.
+    pub fn height_at(&self, point: Vec2) -> Option<f32> {
+        let along = self.local(point).x.clamp(-self.half.x, self.half.x + 0.5 * Self::APRON);
+        self.covers(point, Vec2::new(Self::APRON, 0.0)).then_some((self.height + self.slope * along) as f32)
     }
 
     /// The same flight, to be taken in the sense nearer to `way`.

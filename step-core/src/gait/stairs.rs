@@ -157,11 +157,18 @@ fn grow_cluster(
     cluster
 }
 
+/// The ground's height in a cell. Risers above the sensor hide their treads and pass for low
+/// obstacles, so those count too.
+fn surface(map: &Map<'_>, index: usize) -> Option<f32> {
+    let ground = Some(&map.ground[index]).filter(|ground| ground.is_seen()).map(|ground| ground.height);
+    let solid = || map.body.get(&map.frame, index).or_else(|| map.overhead.get(&map.frame, index));
+    ground.or_else(|| solid().map(|solid| solid.top.min(solid.low + 0.5 * RIPPLE as f32)))
+}
+
 /// The flight that a cluster's cells are part of, if they are.
 fn examine(map: &Map<'_>, cluster: impl Iterator<Item = Vec2> + Clone, robot: Vec2) -> Option<Flight> {
-    let seen = |index: usize| {
-        map.ground[index].is_seen().then(|| (map.frame.middle_of(index), f64::from(map.ground[index].height)))
-    };
+    let seen =
+        |index: usize| surface(map, index).map(|height| (map.frame.middle_of(index), f64::from(height)));
     let cells = cluster.filter_map(|point| seen(map.frame.index_of(point)?));
     let (sum, count) = cells
         .clone()
@@ -215,7 +222,11 @@ fn outline<Cells: Iterator<Item = (Vec2, f64)>>(plane: &Plane, cells: impl Fn() 
     let (low, high) =
         (Vec2::new(along.start + STRIP, across.start), Vec2::new(along.end - STRIP, across.end));
     let centre = plane.origin + crate::geometry::rotate(0.5 * (low + high), axis);
+    let (height, slope) =
+        (plane.height + plane.gradient.dot(&(centre - plane.origin)), plane.gradient.norm());
     ((high - low).min() > 0.0).then(|| Flight {
+        height,
+        slope,
         centre,
         axis,
         half: 0.5 * (high - low),

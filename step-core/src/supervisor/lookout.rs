@@ -16,7 +16,7 @@ const RANGE: f64 = 9.0;
 /// Seconds allowed for reaching a lookout, and more for each metre to it.
 const TIME_LIMIT: [f64; 2] = [8.0, 3.0];
 /// A viewpoint within this many metres of the robot, or of an earlier one, shows nothing new.
-const FRESH_VIEW: f64 = 2.0;
+const FRESH_VIEW: f64 = 1.2;
 const MAX_LOOKS: usize = 24;
 
 #[derive(Default)]

@@ -12,7 +12,9 @@ fn solids<'p>(
     layer.confirmed[patch.tile].into_iter().enumerate().flat_map(move |(row, bits)| {
         set_bits(bits).map(move |column| {
             let solid = &layer.cells[patch.index(column, row)];
-            (column, row, solid, patch.ground_under(column, row, solid.base))
+            let on_stairs =
+                patch.scene.flights.iter().find_map(|flight| flight.height_at(patch.place(column, row)));
+            (column, row, solid, on_stairs.unwrap_or_else(|| patch.ground_under(column, row, solid.base)))
         })
     })
 }
