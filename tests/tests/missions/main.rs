@@ -2,6 +2,7 @@
 
 mod allocation;
 mod arbitrary;
+mod beyond;
 mod driving;
 mod faults;
 mod gaits;
