@@ -12,6 +12,7 @@ pub const MAX_MASKS: usize = 8;
 
 /// Everything that the stack is told before it starts.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The robot's shape and limits.
@@ -30,6 +31,7 @@ pub struct Config {
 
 /// How the robot moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Drive {
     /// Wheels or tracks: forward speed and yaw rate.
@@ -40,6 +42,7 @@ pub enum Drive {
 
 /// The robot's shape and limits, in metres, seconds and, where named, degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Robot {
     /// The dynamics model.
@@ -138,6 +141,7 @@ impl Robot {
 
 /// One range sensor: where it sits, and how far to trust it.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Sensor {
     /// Position in the body frame, in metres.
@@ -173,6 +177,7 @@ impl Sensor {
 
 /// A wedge of a sensor's view that shows the robot rather than the world.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Mask {
     /// Where the wedge starts, anticlockwise from the sensor's x axis.
@@ -192,6 +197,7 @@ impl Mask {
 
 /// The two fixed steps. A plan released at control step k takes effect at step `k + plan_delay`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Timing {
     /// Control steps a second.
@@ -222,6 +228,7 @@ impl Timing {
 
 /// A setting outside its range.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct ConfigError {
     /// The setting, as the config file names it.

@@ -7,6 +7,7 @@ pub const MAX_KEYFRAMES: usize = 16;
 
 /// One ray of a range sensor, in the sensor's frame (x forward, y left, z up).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Point {
     /// Where the ray ended, in metres. With no echo, its direction as a unit vector.
@@ -38,6 +39,7 @@ impl Point {
 
 /// The body's pose in the gravity-aligned odometry frame, with velocities in the body frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Odometry {
     /// When the pose held.
@@ -54,6 +56,7 @@ pub struct Odometry {
 
 /// The standard deviations of the poses that follow, against those of the last few seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct PoseDeviation {
     /// Metres.
@@ -64,6 +67,7 @@ pub struct PoseDeviation {
 
 /// Where to go, in the odometry frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Goal {
     /// Metres.
@@ -78,6 +82,7 @@ pub struct Goal {
 
 /// How a localiser moved one past pose.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Keyframe {
     /// When the body was there.
@@ -94,6 +99,7 @@ pub struct Keyframe {
 ///
 /// Poses between keyframes are corrected by interpolation, and the rest like the nearest keyframe.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Correction {
     /// At least one, by rising stamp.
@@ -102,6 +108,7 @@ pub struct Correction {
 
 /// A quadruped's joints and feet. Joints go fl, fr, hl, hr, each as hip x, hip y, knee.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Legs {
     /// When they were measured.
@@ -120,6 +127,7 @@ pub struct Legs {
 
 /// Whether the base can obey.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum BaseHealth {
@@ -133,6 +141,7 @@ pub enum BaseHealth {
 
 /// Everything but points that reaches the stack. Variants are only ever appended.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 #[expect(clippy::large_enum_variant, reason = "the core has no heap to box a correction on")]
@@ -157,6 +166,7 @@ pub enum Input {
 
 /// Why an input was refused. A refused input changes nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct InputError {
     /// What is wrong, with the valid range.

@@ -4,6 +4,7 @@ use crate::risk::Factor;
 
 /// One control step's order to the base. Velocities are in the body frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Command {
     /// The time of the control step.
@@ -24,6 +25,7 @@ pub struct Command {
 
 /// How a legged robot walks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Gait {
@@ -38,6 +40,7 @@ pub enum Gait {
 
 /// What the mission is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum State {
@@ -58,6 +61,7 @@ pub enum State {
 
 /// Why the mission entered its present [`State`]. Variants are only ever appended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Reason {
@@ -106,6 +110,7 @@ pub enum Reason {
 
 /// The stages of a planning step, in the order in which they finish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Stage {
     /// Filtering, de-skewing and ground segmentation. With [`Stage::Map`], once for each sensor.
@@ -122,6 +127,7 @@ pub enum Stage {
 
 /// A layer of the map.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Layer {
     /// The combined risk that the planners use. Above [`LETHAL`](crate::LETHAL), the robot keeps out.

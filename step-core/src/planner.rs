@@ -42,9 +42,13 @@ pub struct Planner<'a> {
 impl<'a> Planner<'a> {
     /// `storage` needs [`Capacity::words`](crate::Capacity::words) words.
     pub fn new(config: &Config, storage: &'a mut [u64]) -> Result<Self, ConfigError> {
-        config.validate()?;
-        let arena = &mut Arena::new(storage, config.capacity.words(config.sensors.len()))?;
-        Ok(Self {
+        Ok(Self::build(config, &mut Arena::for_stack(config, storage)?))
+    }
+
+    /// It cannot fail and is not inlined, so the planner is built in place rather than copied there.
+    #[inline(never)]
+    pub(crate) fn build(config: &Config, arena: &mut Arena<'a>) -> Self {
+        Self {
             robot: config.robot,
             perception: Perception::new(config, arena),
             map: Map::new(config, arena),
@@ -58,7 +62,7 @@ impl<'a> Planner<'a> {
             mpc: Mpc::new(config, arena),
             plan: Plan::default(),
             steps: 0,
-        })
+        }
     }
 
     /// Adds the application's own risk to the map.
@@ -284,8 +288,15 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// The cells that the last search expanded, and the polygons that the MPC last held, for benchmarks.
+    #[doc(hidden)]
+    pub fn budgets_used(&self) -> [usize; 2] {
+        [self.router.expansions, self.mpc.polygons()]
+    }
+
     /// The QP that the MPC solved last, for reference tests and benchmarks.
     #[doc(hidden)]
+    #[cfg(not(target_os = "none"))]
     pub fn last_qp(&self) -> &[crate::qp::Stage] {
         self.mpc.last_qp()
     }

@@ -5,6 +5,7 @@ use crate::control::Controller;
 use crate::input::{Input, InputError, Point};
 use crate::output::{Command, Stage};
 use crate::planner::Planner;
+use crate::storage::Arena;
 
 /// Both steps on one thread. It gives the same bits as a [`Controller`] and a [`Planner`] on two.
 pub struct Stack<'a> {
@@ -15,7 +16,9 @@ pub struct Stack<'a> {
 impl<'a> Stack<'a> {
     /// `storage` needs [`Capacity::words`](crate::Capacity::words) words.
     pub fn new(config: &Config, storage: &'a mut [u64]) -> Result<Self, ConfigError> {
-        Ok(Self { planner: Planner::new(config, storage)?, controller: Controller::new(config)? })
+        let arena = &mut Arena::for_stack(config, storage)?;
+        let controller = Controller::new(config)?;
+        Ok(Self { planner: Planner::build(config, arena), controller })
     }
 
     /// Takes an input.

@@ -65,7 +65,7 @@ fn a_refusal_names_the_key_and_what_would_do() {
         ("width =\u{A0}0.6", &["line 3", "<U+00A0>"]),
         ("width = 0,6", &["line 3", "width"]),
         ("[risk]\nalpha = 1", &["risk.alpha", "0 to below 1"]),
-        ("[map]\ntiles = -1", &["map.tiles", "-1", "4 to 64"]),
+        ("[map]\ntiles = -1", &["map.tiles", "-1", "3 to 64"]),
         ("[timing]\ncontrol_hz = 99.5", &["timing.control_hz", "whole"]),
         ("[timing]\nplan_delay = 11", &["timing.plan_delay", "1 to 10"]),
         ("[mapp]", &["line 3", "mapp"]),

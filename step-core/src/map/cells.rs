@@ -148,12 +148,18 @@ pub(crate) struct Solids<'a> {
 }
 
 impl<'a> Solids<'a> {
-    pub const fn words(cells: usize) -> usize {
-        Arena::words::<Solid>(cells) + Arena::words::<TileMask>(cells / (TILE * TILE))
+    pub const fn words(cells: usize, is_kept: bool) -> usize {
+        Arena::words::<Solid>(if is_kept { cells } else { 0 })
+            + Arena::words::<TileMask>(cells / (TILE * TILE))
     }
 
-    pub fn new(cells: usize, arena: &mut Arena<'a>) -> Self {
-        Self { cells: arena.take(cells), confirmed: arena.take(cells / (TILE * TILE)), scrolled_ms: None }
+    /// A layer that is not kept has no cells, and nothing in it is ever confirmed.
+    pub fn new(cells: usize, is_kept: bool, arena: &mut Arena<'a>) -> Self {
+        Self {
+            cells: arena.take(if is_kept { cells } else { 0 }),
+            confirmed: arena.take(cells / (TILE * TILE)),
+            scrolled_ms: None,
+        }
     }
 
     /// What is in a cell, if it counts.
@@ -179,7 +185,7 @@ impl<'a> Solids<'a> {
 
     /// Takes evidence away. Gives true if that empties the cell.
     pub(super) fn weaken(&mut self, frame: &MapFrame, spot: &Spot, by: u8) -> bool {
-        let evidence = &mut self.cells[spot.index].evidence;
+        let Some(Solid { evidence, .. }) = self.cells.get_mut(spot.index) else { return false };
         *evidence = evidence.saturating_sub(by);
         if *evidence == 0 {
             self.confirmed[frame.tile_of(spot.column, spot.row)][spot.row % TILE] &=

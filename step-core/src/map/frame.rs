@@ -21,6 +21,7 @@ pub(crate) fn set_bits(bits: impl Into<u64>) -> impl Iterator<Item = usize> {
 
 /// Where the map lies. Cell (column, row) has index `row * side + column`; columns run along x.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct MapFrame {
     /// The corner of cell (0, 0) with the least x and y, in the odometry frame.

@@ -99,7 +99,7 @@ impl Map<'_> {
         let is_body = sample.rise < self.headroom[0];
         let layer = if is_body { &mut self.body } else { &mut self.overhead };
         let was_confirmed = layer.is_confirmed(&self.frame, spot);
-        let solid = &mut layer.cells[spot.index];
+        let Some(solid) = layer.cells.get_mut(spot.index) else { return };
         if sample.reach < MOVER_REACH && (!was_confirmed || self.now_ms.abs_diff(solid.since_ms) < NEW_MS) {
             if is_body && !is_lone {
                 sighting.blobs.add([sample.at[0], sample.at[1]]);

@@ -15,7 +15,7 @@ pub(crate) use cells::{Extent, Gap, Ground, Solid, Solids};
 pub use frame::MapFrame;
 pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
 
-use crate::config::{Config, Robot};
+use crate::config::Config;
 use crate::geometry::Vec2;
 use crate::input::PoseDeviation;
 use crate::movers::Sighting;
@@ -53,15 +53,18 @@ pub(crate) fn millis(stamp_ns: u64) -> u32 {
 }
 
 /// With margins for the error of both heights, and for the body's pitching.
-fn headroom(robot: &Robot) -> [f32; 2] {
-    [robot.height - robot.max_crouch + 0.04, robot.height + 0.08].map(|height| height as f32)
+fn headroom(config: &Config) -> [f32; 2] {
+    let robot = &config.robot;
+    let (lowest, standing) = (robot.height - robot.max_crouch + 0.04, robot.height + 0.08);
+    [if config.capacity.ceilings { lowest } else { standing }, standing].map(|height| height as f32)
 }
 
 impl<'a> Map<'a> {
-    pub const fn words(side: usize) -> usize {
+    pub const fn words(side: usize, ceilings: bool) -> usize {
         let cells = side * side;
         Arena::words::<Ground>(cells)
-            + 2 * Solids::words(cells)
+            + Solids::words(cells, true)
+            + Solids::words(cells, ceilings)
             + Arena::words::<Gap>(cells)
             + Arena::words::<u8>(cells / (TILE * TILE))
     }
@@ -72,8 +75,8 @@ impl<'a> Map<'a> {
             frame,
             datum: 0.0,
             ground: arena.take(frame.cells()),
-            body: Solids::new(frame.cells(), arena),
-            overhead: Solids::new(frame.cells(), arena),
+            body: Solids::new(frame.cells(), true, arena),
+            overhead: Solids::new(frame.cells(), config.capacity.ceilings, arena),
             gaps: arena.take(frame.cells()),
             changed: arena.take(frame.tiles() * frame.tiles()),
             ambient_intensity: 0.0,
@@ -82,7 +85,7 @@ impl<'a> Map<'a> {
             is_placed: false,
             clearing_tile: 0,
             max_step: config.robot.max_step as f32,
-            headroom: headroom(&config.robot),
+            headroom: headroom(config),
         }
     }
 

@@ -113,10 +113,9 @@ impl Warp<'_> {
     }
 
     fn apply_to_solids(&self, solids: &mut Solids<'_>, settled: &mut [u8]) {
-        let spots = || {
-            (0..self.to.cells())
-                .map(|index| Spot::cell(index % self.to.side, index / self.to.side, self.to.side))
-        };
+        let cells = solids.cells.len();
+        let spots =
+            || (0..cells).map(|index| Spot::cell(index % self.to.side, index / self.to.side, self.to.side));
         for spot in spots() {
             if !solids.is_confirmed(&self.from, &spot) {
                 solids.cells[spot.index].evidence = 0;

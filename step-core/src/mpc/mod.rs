@@ -22,7 +22,6 @@ use crate::config::{Config, Robot};
 use crate::geometry::{Footprint, Twist, bearing, direction, unrotate};
 use crate::movers::Mover;
 use crate::plan::{Motion, Release, Sight};
-use crate::qp::Stage;
 use crate::random::Random;
 use crate::route::{Survey, Travel};
 use crate::storage::Arena;
@@ -84,7 +83,12 @@ impl<'a> Mpc<'a> {
         }
     }
 
-    pub fn last_qp(&self) -> &[Stage] {
+    pub fn polygons(&self) -> usize {
+        self.obstacles.count
+    }
+
+    #[cfg(not(target_os = "none"))]
+    pub fn last_qp(&self) -> &[crate::qp::Stage] {
         &self.sqp.stages
     }
 

@@ -25,7 +25,7 @@ struct Obstacle {
 
 pub(super) struct Obstacles<'a> {
     list: &'a mut [Obstacle],
-    count: usize,
+    pub count: usize,
     /// The list is complete within this distance of this point, along each axis.
     known: (Vec2, f64),
     turning_radius: f64,

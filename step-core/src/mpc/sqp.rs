@@ -25,39 +25,50 @@ const LOOKOUT: f64 = 0.2;
 const CONVERGED: f64 = 0.1;
 
 pub(super) struct Sqp {
+    /// The last QP. Only benchmarks read it, and firmware has no room for it.
+    #[cfg(not(target_os = "none"))]
     pub stages: [Stage; HORIZON],
-    work: [StageWork; HORIZON],
     /// The line search's first step, carried from one cycle to the next.
     step: f64,
 }
 
 impl Sqp {
     pub const fn new() -> Self {
-        Self { stages: [Stage::EMPTY; HORIZON], work: [StageWork::EMPTY; HORIZON], step: 1.0 }
+        Self {
+            #[cfg(not(target_os = "none"))]
+            stages: [Stage::EMPTY; HORIZON],
+            step: 1.0,
+        }
     }
 
     /// Tries to improve on the choice. Whatever the solver says, only a step that scores better
     /// when rolled out through the true model is taken.
+    #[inline(never)]
     pub fn refine(&mut self, problem: &Problem<'_>, choice: &mut Choice<'_>) {
+        // On the call stack, these share their memory with the other stages' temporaries.
+        let mut stages = [Stage::EMPTY; HORIZON];
+        let mut work = [StageWork::EMPTY; HORIZON];
         for _ in 0..ITERATIONS {
             let before = choice.score;
-            for (k, stage) in self.stages.iter_mut().enumerate() {
+            for (k, stage) in stages.iter_mut().enumerate() {
                 linearise(problem, &choice.trajectory, k, stage);
             }
-            let solved = qp::solve(&self.stages, &mut self.work).status != Status::NumericalTrouble;
+            #[cfg(not(target_os = "none"))]
+            self.stages.copy_from_slice(&stages);
+            let solved = qp::solve(&stages, &mut work).status != Status::NumericalTrouble;
             let settled = |choice: &Choice<'_>| {
                 before.violation == 0.0 && before.cost - choice.score.cost < CONVERGED * before.cost
             };
-            if !solved || !self.search_line(choice) || settled(choice) {
+            if !solved || !self.search_line(&work, choice) || settled(choice) {
                 return;
             }
         }
     }
 
-    fn search_line(&mut self, choice: &mut Choice<'_>) -> bool {
+    fn search_line(&mut self, work: &[StageWork; HORIZON], choice: &mut Choice<'_>) -> bool {
         let controls = choice.trajectory.controls;
         for _ in 0..LINE_SEARCHES {
-            if choice.offer_policy(|k, _| controls[k] + self.step * self.work[k].control()) {
+            if choice.offer_policy(|k, _| controls[k] + self.step * work[k].control()) {
                 self.step = (2.0 * self.step).min(1.0);
                 return true;
             }

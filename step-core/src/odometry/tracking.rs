@@ -4,6 +4,7 @@ use core::fmt;
 
 /// How an [`Odometer`](crate::Odometer) is doing. It gives poses only in the first two states.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Tracking {
     /// The points fix all six degrees of freedom.

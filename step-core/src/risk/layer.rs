@@ -2,6 +2,7 @@
 
 /// A normally distributed risk.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Risk {
     /// From 0 to 1.
     pub mean: f32,

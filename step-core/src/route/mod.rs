@@ -87,6 +87,8 @@ pub(crate) struct Router<'a> {
     wait: f64,
     period: f64,
     budget: usize,
+    /// Cells expanded by the last search of the local map.
+    pub expansions: usize,
 }
 
 /// Whether a point is far enough from the map's edge for its surroundings to be known.
@@ -122,6 +124,7 @@ impl<'a> Router<'a> {
             wait: 0.0,
             period: config.timing.plan_period(),
             budget: config.capacity.expansions,
+            expansions: 0,
         }
     }
 
@@ -251,6 +254,7 @@ impl<'a> Router<'a> {
         };
         let query = Query { width: frame.side, height: frame.side, start, target, budget: self.budget };
         let found = self.search.run(&mut ground, &query);
+        self.expansions = found.expansions;
         self.mark_route(&frame, 0);
         if found.ending == Ending::Unreachable || (found.ending == Ending::OutOfBudget && found.end == start)
         {

@@ -21,6 +21,7 @@ use crate::map::TILE;
 
 /// A source of risk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Factor {
     /// Something between step height and body height.

@@ -1,0 +1,18 @@
+//! The real decoder and the whole core in closed loop, in a world small enough for a microcontroller.
+//!
+//! [`Mission::drive`] reports everything that goes in and out of the stack as [`Record`]s. The
+//! Cortex-M image writes them to a tape, and [`replay`] checks that tape on another target.
+#![no_std]
+
+#[cfg(test)]
+extern crate std;
+
+mod mission;
+mod onboard;
+mod sensor;
+mod tape;
+mod world;
+
+pub use mission::{Mission, Observer, Outcome};
+pub use onboard::{Fault, WORDS};
+pub use tape::{MAX_RECORD_BYTES, Record, replay};
