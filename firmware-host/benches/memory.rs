@@ -11,12 +11,6 @@ const SAMPLES: u64 = 12;
 /// Pages of code and stack are first touched when the robot first meets some situation.
 const ALLOWED_GROWTH_KB: u64 = 256;
 
-fn resident_kb(host: &Process) -> u64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", host.id())).unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
-    line.trim_end_matches("kB").trim().parse().unwrap()
-}
-
 fn main() {
     let seconds = rig::seconds_from_arguments(3600);
     let folder = tempfile::tempdir().unwrap();
@@ -30,7 +24,7 @@ fn main() {
     let mut samples = Vec::new();
     for sample in 1..=SAMPLES {
         (0..seconds * 1_000_000_000 / SAMPLES / TICK_NS).for_each(|_| tour.step(&mut robot));
-        samples.push(resident_kb(&host));
+        samples.push(host.kilobytes("VmRSS"));
         let megabytes = recording.metadata().unwrap().len() / 1_000_000;
         println!(
             "{:>7}{:>8.0}{megabytes:>13}{:>13}",

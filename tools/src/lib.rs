@@ -1,5 +1,6 @@
 //! The library behind `stepctl`.
 
+pub mod bench;
 pub mod capture;
 pub mod cloud;
 pub mod map_export;

@@ -5,12 +5,13 @@ use std::time::Duration;
 use step_core::{Command, Config, ConfigError, Input, InputError, Odometry, Point, Stack};
 use step_hal::vlp16::{self, Decoder, Rays};
 
-use crate::timings::{STAGES, StageTimes, Stopwatch, Timings};
+use crate::timings::{Probe, STAGES, StageTimes, Stopwatch, Timings};
 
 /// Packets and inputs in, commands out.
 pub struct Pipeline<'a> {
     /// The stack. What is done to it directly is not timed.
     pub stack: Stack<'a>,
+    pub(crate) probe: Probe,
     config: Config,
     decoders: Vec<Decoder>,
     timings: Timings,
@@ -34,6 +35,7 @@ impl<'a> Pipeline<'a> {
     pub fn around(stack: Stack<'a>, config: &Config) -> Self {
         Self {
             stack,
+            probe: |_| {},
             config: config.clone(),
             decoders: vec![Decoder::new(Rays::All); config.sensors.len()],
             timings: Timings::default(),
@@ -47,30 +49,30 @@ impl<'a> Pipeline<'a> {
 
     /// Takes a datagram from a sensor, which must be one of the config's.
     pub fn packet(&mut self, sensor: usize, datagram: &[u8], arrival_ns: u64) -> Result<(), vlp16::Error> {
-        let mut watch = Stopwatch::start();
+        let mut watch = Stopwatch::probed(self.probe);
         let outcome = self.decoders[sensor].decode(datagram, arrival_ns, |batch| {
             self.echoes += count_echoes(batch.points);
             // Like the host, go on without points that the stack refuses.
             let _ = self.stack.add_points(sensor, batch.stamp_ns, batch.points);
         });
-        self.timings.packet.record(watch.lap());
+        self.timings.packet.record(watch.lap_of("packet"));
         outcome
     }
 
     /// Takes points that need no decoding.
     pub fn points(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) -> Result<(), InputError> {
         self.echoes += count_echoes(points);
-        let mut watch = Stopwatch::start();
+        let mut watch = Stopwatch::probed(self.probe);
         let outcome = self.stack.add_points(sensor, stamp_ns, points);
-        self.timings.packet.record(watch.lap());
+        self.timings.packet.record(watch.lap_of("packet"));
         outcome
     }
 
     /// Takes any other input.
     pub fn handle(&mut self, input: &Input) -> Result<(), InputError> {
-        let mut watch = Stopwatch::start();
+        let mut watch = Stopwatch::probed(self.probe);
         self.stack.handle(input)?;
-        self.timings.input.record(watch.lap());
+        self.timings.input.record(watch.lap_of("input"));
         match input {
             Input::Odometry(odometry) => self.odometry = Some(*odometry),
             Input::Goal(goal) => self.goal = Some(*goal),
@@ -83,13 +85,13 @@ impl<'a> Pipeline<'a> {
     /// Runs one control step, and the planning step if one is due.
     pub fn step(&mut self, now_ns: u64) -> Command {
         let mut planned = None;
-        let mut watch = Stopwatch::start();
+        let mut watch = Stopwatch::probed(self.probe);
         self.command = self.stack.step_observed(now_ns, &mut |finished| {
             if let Some(index) = STAGES.iter().position(|(stage, _)| *stage == finished) {
-                planned.get_or_insert([Duration::ZERO; STAGES.len()])[index] += watch.lap();
+                planned.get_or_insert([Duration::ZERO; STAGES.len()])[index] += watch.lap_of(STAGES[index].1);
             }
         });
-        self.timings.control.record(watch.lap());
+        self.timings.control.record(watch.lap_of("control"));
         if let Some(times) = planned {
             self.timings.stages.iter_mut().zip(times).for_each(|(spread, time)| spread.record(time));
             self.timings.cycle.record(times.iter().sum());

@@ -22,12 +22,26 @@ pub const STAGES: [(Stage, &str); 5] = [
 /// The time of each of [`STAGES`] in one planning step.
 pub type StageTimes = [Duration; STAGES.len()];
 
+/// Lets an outside counter follow the stopwatch. It is called with none when the stack starts to work,
+/// and with the name of each piece of that work as it ends.
+pub type Probe = fn(Option<&'static str>);
+
 /// Measures the CPU time from one lap to the next.
-pub(crate) struct Stopwatch(ThreadTime);
+pub(crate) struct Stopwatch(ThreadTime, Probe);
 
 impl Stopwatch {
     pub fn start() -> Self {
-        Self(ThreadTime::now())
+        Self::probed(|_| {})
+    }
+
+    pub fn probed(probe: Probe) -> Self {
+        probe(None);
+        Self(ThreadTime::now(), probe)
+    }
+
+    pub fn lap_of(&mut self, name: &'static str) -> Duration {
+        self.1(Some(name));
+        self.lap()
     }
 
     pub fn lap(&mut self) -> Duration {
@@ -54,7 +68,7 @@ pub struct Summary {
 #[derive(Clone, Debug)]
 pub struct Spread {
     nanoseconds: Histogram<u32>,
-    total: Duration,
+    pub(crate) total: Duration,
 }
 
 impl Default for Spread {
@@ -103,7 +117,7 @@ impl Timings {
     /// Every spread by name, in the order of the data's flow.
     pub fn summaries(&self) -> impl Iterator<Item = (&'static str, Summary)> {
         let stages = STAGES.iter().zip(&self.stages).map(|((_, name), spread)| (*name, spread));
-        [("packet", &self.packet)]
+        [("packet", &self.packet), ("input", &self.input)]
             .into_iter()
             .chain(stages)
             .chain([("cycle", &self.cycle), ("control", &self.control)])

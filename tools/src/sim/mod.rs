@@ -16,7 +16,6 @@ mod scenes;
 mod shape;
 mod tour;
 mod trail;
-mod workloads;
 mod world;
 
 pub use base::{Base, BaseSettings};
@@ -33,7 +32,6 @@ pub use scenes::{Scene, three_lidars};
 pub use shape::{Outline, Solid, Surface};
 pub use tour::{Fix, Prior, Tour};
 pub use trail::{rocky_trail, trail_centre};
-pub use workloads::Workload;
 pub use world::{Person, Truth, World};
 
 /// The position and orientation of the body, in metres.

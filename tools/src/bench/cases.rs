@@ -1,13 +1,15 @@
 //! The benchmark's cases: the demo's scenes, and worlds built to exhaust the stack's budgets.
 
-use step_core::{Config, Robot, Sensor};
+use step_core::{Capacity, Config, MAX_SENSORS, Robot, Sensor};
 
-use super::{Scenario, Scene, Solid, World, three_lidars};
+use super::Load;
+use super::hard_qp::HORIZON;
+use crate::sim::{Scenario, Scene, Solid, World, three_lidars};
 
 /// A case of the benchmark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
-pub enum Workload {
+pub enum Case {
     /// A Husky with one LiDAR among boulders
     Yard,
     /// A Husky with three LiDARs in a cave
@@ -18,23 +20,33 @@ pub enum Workload {
     Maze,
     /// A goal inside a closed pen, so that every search visits the whole map
     Unreachable,
-    /// Thin posts all round, more than the obstacle buffer holds
+    /// A Jackal among thin posts, more than the obstacle buffer holds
     Clutter,
     /// The same posts, seen by four dual-return LiDARs through dust
     FourDual,
+    /// The solver alone, on a QP with every row in use that it cannot finish within its cap
+    QpCap,
+    /// Everything at once: four full point buffers, a full map, a loop closure and a whole search each step
+    Worst,
 }
 
-impl Workload {
-    /// The world, robot and goal of this case.
-    pub fn scenario(self) -> Scenario {
-        let husky = |world| Scenario::new(Config::new(Robot::HUSKY), world);
-        match self {
+impl Case {
+    /// As `--case` spells it.
+    pub fn name(self) -> String {
+        clap::ValueEnum::to_possible_value(&self).map(|value| value.get_name().to_owned()).unwrap_or_default()
+    }
+
+    /// What this case runs.
+    pub fn load(self) -> Load {
+        let with_one_lidar = |robot, world| Scenario::new(Config::new(robot), world);
+        Load::Mission(Box::new(match self {
             Self::Yard => Scene::Yard.scenario(Robot::HUSKY, 0),
             Self::Cave => Scene::Cave.scenario(Robot::HUSKY, 0),
             Self::Stairs => Scene::Stairs.scenario(Robot::SPOT, 0),
-            Self::Maze => husky(maze()).with_goal([11.0, 0.0]),
-            Self::Unreachable => husky(pen()).with_goal([6.0, 0.0]),
-            Self::Clutter => husky(posts()).with_goal([9.0, 0.0]),
+            Self::Maze => with_one_lidar(Robot::HUSKY, maze()).with_goal([11.0, 0.0]),
+            Self::Unreachable => with_one_lidar(Robot::HUSKY, pen()).with_goal([6.0, 0.0]),
+            // A wider robot has larger polygons, too few of which are in reach to fill the buffer.
+            Self::Clutter => with_one_lidar(Robot::JACKAL, posts()).with_goal([9.0, 0.0]),
             Self::FourDual => {
                 let mut config = three_lidars(Robot::HUSKY);
                 config.sensors.extend([Sensor::new([0.0, 0.0, 0.7], [20.0, 0.0, 90.0])]);
@@ -42,7 +54,9 @@ impl Workload {
                 (scenario.lidar.dual_return, scenario.lidar.dust) = (true, 0.02);
                 scenario
             }
-        }
+            Self::QpCap => return Load::Qp { horizon: HORIZON },
+            Self::Worst => return Load::Siege { sensors: MAX_SENSORS, capacity: Capacity::DEFAULT },
+        }))
     }
 }
 
