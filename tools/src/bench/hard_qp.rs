@@ -38,13 +38,14 @@ pub(super) fn run(
 }
 
 /// A point mass among rows that contradict each other, with weights far beyond any that the MPC uses.
+/// Its controls are almost free, which tightens the tolerance on forces.
 fn ill_scaled(horizon: usize, rng: &mut Rng) -> Vec<Stage> {
     let mut stage = Stage::EMPTY;
     stage.a.fill_with_identity();
     stage.q.fill_with_identity();
     for i in 0..NU {
         (stage.a[(i, NU + i)], stage.b[(NU + i, i)]) = (0.1, 0.1);
-        (stage.u_min[i], stage.u_max[i], stage.r[i]) = (-1.0, 1.0, 1e-3);
+        (stage.u_min[i], stage.u_max[i], stage.r[i]) = (-1.0, 1.0, 1e-30);
     }
     stage.x_min.fill(-0.4);
     stage.x_max.fill(0.4);
@@ -53,7 +54,7 @@ fn ill_scaled(horizon: usize, rng: &mut Rng) -> Vec<Stage> {
     let mut row = || Row {
         normal: std::array::from_fn(|_| rng.f64() - 0.5),
         bound: 0.2 * rng.f64() - 0.1,
-        weight: 10_f64.powi(rng.i32(0..=12)),
+        weight: 10_f64.powi(rng.i32(-8..=12)),
     };
     let mut stages = vec![stage; horizon];
     stages.iter_mut().for_each(|stage| stage.rows.fill_with(&mut row));
