@@ -17,7 +17,7 @@ use crate::timings::Probe;
 const START_NS: u64 = 10_000_000_000;
 /// Heights in metres of the echoes from the roof, and from a wall or post. Three echoes confirm a solid.
 const ROOF: [f64; 3] = [1.1, 1.15, 1.2];
-const SOLID: [f64; 3] = [0.3, 0.45, 0.6];
+const SOLID: [f64; 3] = [0.5, 0.6, 0.7];
 
 pub(super) fn run(
     sensors: usize,
