@@ -32,7 +32,7 @@ pub struct Capacity {
 impl Capacity {
     /// A map of 256 by 256 cells.
     pub const DEFAULT: Self =
-        Self { map_tiles: 16, points: 32_768, expansions: 65_536, polygons: 384, ceilings: true };
+        Self { map_tiles: 16, points: 16_384, expansions: 65_536, polygons: 384, ceilings: true };
 
     /// A map of 48 by 48 cells, without ceilings. With one sensor, it fits a microcontroller with 512 KiB
     /// of RAM. Give it cells of about 0.2 m, so that the robot has room to stop within the map.

@@ -139,6 +139,8 @@ def compare_worst_step(bench: Bench) -> Iterator[Line]:
         passes.append(bench.stepctl("bench", "--seconds", 4)["cases"])
         theirs += [patchwork.seconds_per_scan() for _ in range(4)]
     for case in zip(*passes, strict=True):
+        if "cycle" not in case[0]["stages_ms"]:
+            continue  # the solver alone
         longest = min(each["stages_ms"]["cycle"]["max"] for each in case) * 1e-3
         load = f"{100 * min(each['core_share'] for each in case):.1f} % of one core"
         yield Line(f"Longest planning step, {case[0]['name']}", "Patchwork++", longest, min(theirs), load)

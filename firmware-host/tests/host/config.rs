@@ -17,7 +17,7 @@ fn a_template_states_its_presets_defaults_and_its_comments_are_valid_keys() {
         core.sensors[0].xyz = defaults.sensors[0].xyz;
         assert_eq!(core, defaults);
 
-        let is_setting = |line: &&str| line.starts_with("[[") || line.split(' ').nth(1) == Some("=");
+        let is_setting = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
         let lines: Vec<_> =
             text.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
         let config = Config::parse(lines.join("\n").as_bytes()).unwrap();
