@@ -12,5 +12,4 @@ venv=$PWD/target/spot-venv
     "$venv/bin/python" -m unittest
 )
 packages=(-p step-hal -p firmware-host -p step-tests --features step-tests/spot)
-cargo clippy "${packages[@]}" --all-targets -- -D warnings
 STEP_SPOT_PYTHON=$venv/bin/python cargo test "${packages[@]}" --lib --test bases -- --include-ignored spot

@@ -15,6 +15,9 @@ const MAX_GAP: f64 = 0.5;
 /// Nor extrapolated farther than this from either end.
 const MAX_EXTRAPOLATION: f64 = 0.15;
 
+/// Legs raise the body at up to this many metres a second.
+const STANDING_UP: f64 = 2.0;
+
 /// The body's place and attitude at one instant.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Placement {
@@ -28,6 +31,8 @@ pub(crate) struct Poses {
     /// The most metres that the robot covers once poses have stopped.
     coasting: f64,
     max_speed: f64,
+    /// The fastest that the body rises or sinks.
+    max_climb: f64,
     max_yaw_rate: f64,
 }
 
@@ -38,6 +43,7 @@ impl Poses {
             newest: None,
             coasting: robot.max_speed * 2.0 * MAX_GAP + robot.stopping_distance(),
             max_speed: robot.max_speed,
+            max_climb: 0.6 * robot.max_speed + if robot.is_legged() { STANDING_UP } else { 0.0 },
             max_yaw_rate: robot.max_yaw_rate,
         }
     }
@@ -61,7 +67,7 @@ impl Poses {
         // The allowances cover a source that reports no velocities at all.
         let slid = surprise.xy().norm() > 0.1 + 1.5 * self.max_speed * dt;
         let turned = turn.abs() > 0.1 + 1.5 * self.max_yaw_rate * dt;
-        let lifted = surprise.z.abs() > 0.03 + 0.6 * self.max_speed * dt;
+        let lifted = surprise.z.abs() > 0.03 + self.max_climb * dt;
         let mut jump =
             Keyframe { stamp_ns: next.stamp_ns, before: expected.into(), after: next.position, turn: 0.0 };
         if slid || turned {
@@ -185,6 +191,14 @@ mod tests {
     fn a_silence_loses_the_frame_only_if_the_pose_comes_back_far_away() {
         let poses = history([0, 20].into_iter());
         assert!(!poses.is_lost_at(&circling(1000)) && poses.is_lost_at(&circling(3000)));
+    }
+
+    #[test]
+    fn standing_up_is_no_jump_even_without_a_vertical_velocity() {
+        let (mut poses, mut next) = (Poses::new(&Robot::SPOT), circling(50));
+        poses.push(&circling(0));
+        next.position[2] += 0.1;
+        assert!(poses.jump_to(&next).is_none());
     }
 
     #[test]
