@@ -17,6 +17,9 @@ fn a_template_states_its_presets_defaults_and_its_comments_are_valid_keys() {
         core.sensors[0].xyz = defaults.sensors[0].xyz;
         assert_eq!(core, defaults);
 
+        // The template names no robot's address, and its last tables need cargo features.
+        let text =
+            text.split("# [live]").next().unwrap().replace("address = \"\"", "address = \"127.0.0.1\"");
         let is_setting = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
         let lines: Vec<_> =
             text.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
