@@ -6,14 +6,17 @@
 #[cfg(test)]
 extern crate std;
 
+mod arena;
 mod config;
 mod control;
+mod flight;
 mod gait;
 mod geometry;
 mod input;
 mod map;
 mod movers;
 mod mpc;
+mod numeric;
 mod odometry;
 mod output;
 mod perception;
@@ -24,10 +27,11 @@ mod random;
 mod risk;
 mod route;
 mod stack;
+mod stairs;
 mod storage;
 mod supervisor;
 
-pub use config::{Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
+pub use config::{Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
 pub use control::Controller;
 pub use gait::slip::{SlipModel, SlipTree};
 pub use input::{
@@ -36,13 +40,12 @@ pub use input::{
 };
 pub use map::MapFrame;
 pub use odometry::{Odometer, Tracking};
-pub use output::{Command, Gait, Layer, Reason, Stage, State};
+pub use output::{Command, Factor, Gait, Layer, Reason, Stage, State};
 pub use perception::{segment_ground, segment_words};
 pub use plan::{Plan, Release};
 pub use planner::Planner;
-pub use risk::{Factor, KeepOut, LETHAL, Risk, RiskLayer};
+pub use risk::{KeepOut, LETHAL, Risk, RiskLayer};
 pub use stack::Stack;
-pub use storage::Capacity;
 
 /// The numerical kernels, for reference tests and benchmarks. Outside the compatibility promise.
 #[doc(hidden)]

@@ -1,7 +1,5 @@
 //! What the stack tells the base and its operator.
 
-use crate::risk::Factor;
-
 /// One control step's order to the base. Velocities are in the body frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -144,4 +142,29 @@ pub enum Layer {
     Mean(Factor),
     /// The standard deviation of one factor.
     Deviation(Factor),
+}
+
+/// A source of risk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Factor {
+    /// Something between step height and body height.
+    Collision,
+    /// A gap in height between adjacent cells.
+    Step,
+    /// Ground steep enough to tip the robot.
+    Slope,
+    /// Ground that is unseen, or was seen from afar or long ago.
+    Uncertainty,
+    /// A pit or a drop: ground that should have echoed, and did not.
+    NegativeObstacle,
+    /// Missing echoes beside dark ground.
+    Water,
+    /// Mud, and slopes that are rough or muddy.
+    Slip,
+    /// For a legged robot, a flight of stairs and its sides.
+    Stairs,
+    /// The application's own [`RiskLayer`](crate::RiskLayer).
+    Application,
 }

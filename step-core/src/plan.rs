@@ -1,10 +1,13 @@
 //! The two messages between the control step and the planning step.
 
 use crate::config::Robot;
-use crate::geometry::{Pose, Twist, Vec2};
-use crate::mpc::HORIZON;
+use crate::geometry::{Pose, SECTORS, Twist, Vec2, sector_of};
 use crate::output::{Gait, Reason, State};
 
+/// Steps of a planned motion.
+pub(crate) const HORIZON: usize = 20;
+/// A sensor is lost after this many seconds without echoes: two turns at the slowest spin.
+pub(crate) const LIDAR_TIMEOUT: f64 = 0.4;
 /// A plan is followed for this many seconds at most. Then the robot brakes.
 pub(crate) const PLAN_TIMEOUT: f64 = 0.2;
 /// Bearings for which the guard is given the nearest obstacle.
@@ -123,8 +126,7 @@ impl Plan {
         for [low, high] in boxes {
             let [low, high] = [low, high].map(|corner| (corner - origin).cast::<f32>());
             for [x, y] in [[low.x, low.y], [high.x, low.y], [low.x, high.y], [high.x, high.y]] {
-                let kept = &mut self.hazards
-                    [crate::perception::sector_of(x, y) * HAZARDS / crate::perception::SECTORS];
+                let kept = &mut self.hazards[sector_of(x, y) * HAZARDS / SECTORS];
                 if x * x + y * y < kept[0] * kept[0] + kept[1] * kept[1] {
                     *kept = [x, y];
                 }

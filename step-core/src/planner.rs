@@ -1,8 +1,10 @@
 //! The planning step: points -> perception -> map -> risk -> route -> mpc.
 
+use crate::arena::Arena;
 use crate::config::{Config, ConfigError, Robot};
+use crate::flight::Flight;
+use crate::gait::Gaits;
 use crate::gait::slip::SlipModel;
-use crate::gait::{Flight, Gaits, Stairs};
 use crate::geometry::Vec2;
 use crate::input::{Input, InputError, Keyframe, Odometry, Point, require};
 use crate::map::{Map, MapFrame};
@@ -13,7 +15,7 @@ use crate::perception::Perception;
 use crate::plan::{Plan, Release};
 use crate::risk::{RiskLayer, RiskMap, Scene};
 use crate::route::{Router, Survey};
-use crate::storage::Arena;
+use crate::stairs::Stairs;
 use crate::supervisor::{Situation, Supervisor};
 
 /// Stairs are looked for once in this many planning steps.
@@ -42,7 +44,7 @@ pub struct Planner<'a> {
 impl<'a> Planner<'a> {
     /// `storage` needs [`Capacity::words`](crate::Capacity::words) words.
     pub fn new(config: &Config, storage: &'a mut [u64]) -> Result<Self, ConfigError> {
-        Ok(Self::build(config, &mut Arena::for_stack(config, storage)?))
+        Ok(Self::build(config, &mut crate::storage::arena_for(config, storage)?))
     }
 
     /// It cannot fail and is not inlined, so the planner is built in place rather than copied there.

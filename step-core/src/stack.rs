@@ -5,7 +5,6 @@ use crate::control::Controller;
 use crate::input::{Input, InputError, Point};
 use crate::output::{Command, Stage};
 use crate::planner::Planner;
-use crate::storage::Arena;
 
 /// Both steps on one thread. It gives the same bits as a [`Controller`] and a [`Planner`] on two.
 pub struct Stack<'a> {
@@ -16,7 +15,7 @@ pub struct Stack<'a> {
 impl<'a> Stack<'a> {
     /// `storage` needs [`Capacity::words`](crate::Capacity::words) words.
     pub fn new(config: &Config, storage: &'a mut [u64]) -> Result<Self, ConfigError> {
-        let arena = &mut Arena::for_stack(config, storage)?;
+        let arena = &mut crate::storage::arena_for(config, storage)?;
         let controller = Controller::new(config)?;
         Ok(Self { planner: Planner::build(config, arena), controller })
     }

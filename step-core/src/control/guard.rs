@@ -7,8 +7,7 @@
 use crate::config::Robot;
 use crate::geometry::{Footprint, Pose, Twist, Vec2, direction, seconds};
 use crate::output::Reason;
-use crate::perception::LIDAR_TIMEOUT;
-use crate::plan::{PLAN_TIMEOUT, Plan};
+use crate::plan::{LIDAR_TIMEOUT, PLAN_TIMEOUT, Plan};
 
 /// Seconds without a pose: three beats of a 10 Hz source.
 const POSE_TIMEOUT: f64 = 0.35;

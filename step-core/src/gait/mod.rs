@@ -1,15 +1,12 @@
 //! Gaits for legged robots: stairs for a flight on the route, a crouch under a low roof, and a
 //! crawl on slippery ground. Each is taken early and given up late, so none flickers.
 
-mod flight;
 pub(crate) mod slip;
-mod stairs;
 
-pub(crate) use flight::Flight;
 use slip::SlipPredictor;
-pub(crate) use stairs::Stairs;
 
 use crate::config::{Config, Robot};
+use crate::flight::Flight;
 use crate::geometry::{Pose, Vec2};
 use crate::output::Gait;
 use crate::risk::RiskMap;

@@ -35,6 +35,17 @@ pub(crate) fn unrotate(v: Vec2, axis: Vec2) -> Vec2 {
     Vec2::new(axis.dot(&v), axis.perp(&v))
 }
 
+/// Bearings are sorted into this many sectors.
+pub(crate) const SECTORS: usize = 256;
+
+/// The sector of a horizontal direction, counted anticlockwise. It uses the "diamond angle",
+/// which needs no trigonometry; sectors are 0.9 to 1.8 degrees wide.
+pub(crate) fn sector_of(x: f32, y: f32) -> usize {
+    let lean = y / (x.abs() + y.abs() + 1e-12);
+    let quarters = if x < 0.0 { 2.0 - lean } else { 4.0 + lean };
+    (quarters * (SECTORS / 4) as f32) as i32 as usize % SECTORS
+}
+
 /// Seconds from `earlier` to `later`; negative if they are the other way round.
 pub(crate) fn seconds(earlier_ns: u64, later_ns: u64) -> f64 {
     later_ns.wrapping_sub(earlier_ns) as i64 as f64 * 1e-9

@@ -4,8 +4,8 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Spot;
 use super::frame::{MapFrame, Scroll, TILE, TileMask};
-use crate::risk::{greater, lesser};
-use crate::storage::Arena;
+use crate::arena::Arena;
+use crate::numeric::{greater, lesser};
 
 /// Growth of a height's variance with age, in square metres a second: the odometry's drift that
 /// remains after the datum has followed it.

@@ -1,10 +1,8 @@
 //! Where the grid lies, and how its layers scroll.
 
 use crate::config::Config;
+pub(crate) use crate::config::TILE;
 use crate::geometry::Vec2;
-
-/// Cells along a tile's side. Scrolling, risk and route costs all go tile by tile.
-pub(crate) const TILE: usize = 16;
 
 /// One bit for each cell of a tile: a word a row, the lowest bit leftmost.
 pub(crate) type TileMask = [u16; TILE];

@@ -3,8 +3,8 @@
 use super::cells::{Extent, Solid};
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
+use crate::numeric::{greater, lesser};
 use crate::perception::{Kind, Label, Sample, Sweep};
-use crate::risk::{greater, lesser};
 
 /// The least standard deviation of the attitude, in radians, and of the sensor's height, in metres.
 const ATTITUDE_ERROR: f32 = 0.002;

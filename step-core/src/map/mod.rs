@@ -15,12 +15,15 @@ pub(crate) use cells::{Extent, Gap, Ground, Solid, Solids};
 pub use frame::MapFrame;
 pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
 
+use crate::arena::Arena;
 use crate::config::Config;
 use crate::geometry::Vec2;
 use crate::input::PoseDeviation;
 use crate::movers::Sighting;
 use crate::perception::Sweep;
-use crate::storage::Arena;
+
+/// A cell's risk depends on cells up to this far away.
+pub(crate) const HALO: usize = 2;
 
 pub(crate) struct Map<'a> {
     pub frame: MapFrame,
@@ -146,9 +149,7 @@ impl<'a> Map<'a> {
     /// Marks for assessment every tile whose risk depends on this cell.
     fn touch(&mut self, spot: &Spot) {
         let (tiles, last) = (self.frame.tiles(), self.frame.side - 1);
-        let near = |at: usize| {
-            [at.saturating_sub(crate::risk::HALO) / TILE, (at + crate::risk::HALO).min(last) / TILE]
-        };
+        let near = |at: usize| [at.saturating_sub(HALO) / TILE, (at + HALO).min(last) / TILE];
         for row in near(spot.row) {
             for column in near(spot.column) {
                 self.changed[row * tiles + column] |= 1;

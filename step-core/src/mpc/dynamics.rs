@@ -8,10 +8,9 @@ use nalgebra::{SMatrix, SVector};
 
 use crate::config::Robot;
 use crate::geometry::{Pose, Twist, Vec2, direction, rotate};
+pub(super) use crate::plan::HORIZON;
 use crate::qp::{NU, NX};
 
-/// Steps in the horizon.
-pub(crate) const HORIZON: usize = 20;
 /// Plans use this share of the base's acceleration, leaving the rest to the tracker and to stops.
 const EFFORT: f64 = 0.85;
 /// Legs walk sideways at this share of their top speed.

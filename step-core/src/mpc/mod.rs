@@ -9,7 +9,6 @@ mod problem;
 mod sqp;
 mod tilt;
 
-pub(crate) use dynamics::HORIZON;
 use dynamics::{Control, Dynamics, State, Trajectory, pose_of};
 use library::Choice;
 use obstacles::Obstacles;
@@ -18,13 +17,13 @@ use pilot::Pursuit;
 use problem::{Limits, Problem};
 use sqp::Sqp;
 
+use crate::arena::Arena;
 use crate::config::{Config, Robot};
 use crate::geometry::{Footprint, Twist, bearing, direction, unrotate};
 use crate::movers::Mover;
-use crate::plan::{Motion, Release, Sight};
+use crate::plan::{HORIZON, Motion, Release, Sight};
 use crate::random::Random;
 use crate::route::{Survey, Travel};
-use crate::storage::Arena;
 
 /// The gap to obstacles that plans aim for, in metres, and the least that they settle for.
 const MARGIN: core::ops::Range<f64> = 0.04..0.12;

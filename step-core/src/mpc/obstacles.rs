@@ -5,11 +5,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::arena::Arena;
 use crate::config::Robot;
 use crate::geometry::{Contact, Footprint, Polygon, Vec2};
 use crate::map::{TILE, set_bits};
 use crate::risk::RiskMap;
-use crate::storage::Arena;
 
 /// No plan comes nearer an obstacle than this many metres, unless the robot is nearer already.
 const HARD_MARGIN: f64 = 0.02;

@@ -4,7 +4,7 @@
 use super::dynamics::{Dynamics, State, pose_of};
 use super::problem::Limits;
 use crate::config::Robot;
-use crate::gait::Flight;
+use crate::flight::Flight;
 use crate::geometry::{Twist, Vec2, bearing, wrap};
 use crate::route::Path;
 

@@ -6,7 +6,7 @@
 use super::dynamics::{Control, Dynamics, HORIZON, State, Trajectory, pose_of};
 use super::obstacles::Obstacles;
 use crate::config::Robot;
-use crate::gait::Flight;
+use crate::flight::Flight;
 use crate::geometry::{Contact, Footprint, Vec2, direction, unrotate, wrap};
 use crate::movers::Mover;
 use crate::plan::{PLAN_TIMEOUT, Sight};

@@ -3,11 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 use nalgebra::Vector3;
 
+use crate::arena::Arena;
 use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::seconds;
 use crate::input::Point;
 use crate::perception::{Mounting, SECTORS, sector_of};
-use crate::storage::Arena;
 
 /// Holds two of the slowest turns of every sensor. Beyond that, new points are left out.
 const CAPACITY: usize = 40_960;

@@ -26,10 +26,10 @@ mod window;
 use heapless::Deque;
 use nalgebra::Vector3;
 
+use crate::arena::Arena;
 use crate::config::{Config, ConfigError};
 use crate::geometry::seconds;
 use crate::input::{Input, InputError, Odometry, Point, PoseDeviation, require};
-use crate::storage::Arena;
 use acquire::Search;
 use correction::correct;
 use degeneracy::{Geometry, is_vertical};

@@ -8,7 +8,7 @@ use nalgebra::Vector3;
 use super::feed::Scan;
 use super::motion::Motion;
 use super::patch::{Grade, Patch, Plane};
-use crate::storage::Arena;
+use crate::arena::Arena;
 
 const PATCHES: usize = 1 << 15;
 /// The most points of one scan that are added.

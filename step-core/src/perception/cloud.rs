@@ -5,8 +5,8 @@ use nalgebra::{UnitQuaternion, Vector3};
 use super::ground::Segmenter;
 use super::poses::Placement;
 use super::sweep::{Kind, Label, Sample, Sweep, sector_of};
+use crate::arena::Arena;
 use crate::config::{Config, ConfigError, within};
-use crate::storage::Arena;
 
 /// Words of storage that [`segment_ground`] needs for this many points.
 pub const fn segment_words(points: usize) -> usize {

@@ -15,7 +15,7 @@
 
 use super::sweep::{Kind, Label, SECTORS, SHADOWS_PER_SECTOR, Sample, Sweep};
 use crate::config::Robot;
-use crate::risk::{greater, lesser};
+use crate::numeric::{greater, lesser};
 
 const BINS: usize = 192;
 /// The change of gradient that the ground may make between two candidates.

@@ -9,9 +9,8 @@ use super::mounting::Mounting;
 use super::poses::Poses;
 use super::scan_lines::{ScanLines, Verdict};
 use super::sweep::{Kind, Sample, Sweep};
-use crate::config::{Config, Sensor};
+use crate::config::{Config, Sensor, TILE};
 use crate::input::Point;
-use crate::map::TILE;
 
 /// Poses are looked up this many microseconds apart, and blended linearly in between.
 const SLICE_US: i32 = 4096;

@@ -20,15 +20,13 @@ pub(crate) use poses::Poses;
 pub(crate) use scan_lines::MAX_SPACING;
 pub(crate) use sweep::{Kind, Label, SECTORS, Sample, Sweep, sector_of};
 
+use crate::arena::Arena;
 use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::{direction, seconds};
 use crate::input::Point;
-use crate::plan::Sight;
-use crate::storage::Arena;
+use crate::plan::{LIDAR_TIMEOUT, Sight};
 
-/// A sensor is lost after this many seconds without echoes: two turns at the slowest spin.
-pub(crate) const LIDAR_TIMEOUT: f64 = 0.4;
-/// It counts again once it has had the time for one whole turn.
+/// A lost sensor counts again once it has had the time for one whole turn.
 const WARM_UP: f64 = 0.2;
 
 pub(crate) struct Perception<'a> {

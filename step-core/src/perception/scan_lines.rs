@@ -140,7 +140,7 @@ impl ScanLines {
         let direction = point.position.map(|v| v * scale);
         let turned: f32 =
             (0..3).map(|i| (direction[i] - own.anchor[i]) * (direction[i] - own.anchor[i])).sum();
-        let limit = crate::risk::lesser(self.spacing * scale, MAX_SPACING);
+        let limit = crate::numeric::lesser(self.spacing * scale, MAX_SPACING);
         let replaces = continues & own.is_spare & (turned < limit * limit);
         if !replaces {
             (own.slot, own.anchor) = (free as u32, own.direction);

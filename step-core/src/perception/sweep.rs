@@ -7,8 +7,8 @@ use nalgebra::Vector3;
 
 use super::ground::Shadow;
 use super::poses::Placement;
+pub(crate) use crate::geometry::{SECTORS, sector_of};
 
-pub(crate) const SECTORS: usize = 256;
 /// The nearest shadows of each sector are kept. Those behind them lie behind a known hazard.
 pub(super) const SHADOWS_PER_SECTOR: usize = 2;
 
@@ -62,14 +62,6 @@ impl Sample {
         let reach = libm::sqrtf(at[0] * at[0] + at[1] * at[1] + 1e-6);
         Self { at, reach, rise: 0.0, intensity, kind, label: Label::NONE, bin: 0 }
     }
-}
-
-/// The sector of a horizontal direction, counted anticlockwise. It uses the "diamond angle",
-/// which needs no trigonometry; sectors are 0.9 to 1.8 degrees wide.
-pub(crate) fn sector_of(x: f32, y: f32) -> usize {
-    let lean = y / (x.abs() + y.abs() + 1e-12);
-    let quarters = if x < 0.0 { 2.0 - lean } else { 4.0 + lean };
-    (quarters * (SECTORS / 4) as f32) as i32 as usize % SECTORS
 }
 
 pub(crate) struct Sweep<'a> {

@@ -3,10 +3,12 @@
 //! The factors are independent normal variables, so their weighted sum is one too, with variances
 //! that add by squared weights. A sum can dilute one lethal factor, so each also counts alone.
 
-use super::factors::{Factor, Field, Shape};
-use super::patch::{Grid, Patch, greater, lesser, square_roots};
+use super::factors::{Field, Shape};
+use super::patch::{Grid, Patch};
 use super::{LETHAL, MAX_DOUBT};
 use crate::map::TILE;
+use crate::numeric::{greater, lesser, square_roots};
+use crate::output::Factor;
 
 const CELLS: usize = TILE * TILE;
 

@@ -12,17 +12,18 @@ mod planes;
 mod query;
 
 use bytemuck::{Pod, Zeroable};
-pub use factors::Factor;
 use factors::{Field, Shape};
 pub use layer::{KeepOut, Risk, RiskLayer};
 use patch::Patch;
-pub(crate) use patch::{HALO, Scene, greater, lesser, square_roots};
+pub(crate) use patch::Scene;
 use planes::BLOCKS;
 
+use crate::arena::Arena;
 use crate::config::Config;
 use crate::geometry::{Footprint, Pose, Vec2, direction};
 use crate::map::{Extent, MapFrame, Scroll, TILE, TileMask, set_bits};
-use crate::storage::Arena;
+use crate::numeric::{greater, lesser};
+use crate::output::Factor;
 
 /// The CVaR above which a cell is an obstacle.
 pub const LETHAL: f32 = 0.5;

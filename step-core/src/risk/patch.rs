@@ -3,12 +3,11 @@
 use super::RiskLayer;
 use super::planes::Planes;
 use crate::config::Robot;
-use crate::gait::Flight;
+use crate::flight::Flight;
 use crate::geometry::Vec2;
-use crate::map::{Map, TILE};
+use crate::map::{HALO, Map, TILE};
+use crate::numeric::square_roots;
 
-/// A cell's risk depends on cells up to this far away.
-pub(crate) const HALO: usize = 2;
 pub(super) const SPAN: usize = TILE + 2 * HALO;
 
 /// A value for each cell of a tile: `[row][column]`.
@@ -123,23 +122,4 @@ impl<'s> Patch<'s> {
         // One or two neighbours may be the same obstacle, taken for ground.
         if seen.count() >= 3 { lowest } else { lowest.min(fallback) }
     }
-}
-
-/// In place, four at a time; the length must be a multiple of four. Correctly rounded everywhere.
-pub(crate) fn square_roots(values: &mut [f32]) {
-    for four in values.as_chunks_mut::<4>().0 {
-        *four = wide::f32x4::from_array(*four).sqrt().to_array();
-    }
-}
-
-/// The greater of two, or `b` if either is NaN. Unlike `f32::max`, it is one vector instruction.
-#[inline(always)]
-pub(crate) fn greater(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
-}
-
-/// The lesser of two, or `b` if either is NaN.
-#[inline(always)]
-pub(crate) fn lesser(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
 }

@@ -5,9 +5,9 @@
 
 use super::astar::{Ending, Query, Search, Terrain, octile};
 use super::travel::{Survey, Travel};
+use crate::arena::Arena;
 use crate::geometry::Vec2;
 use crate::map::{MapFrame, TILE};
-use crate::storage::Arena;
 
 /// Local cells along the side of a remembered one.
 const SCALE: usize = 4;

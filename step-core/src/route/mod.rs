@@ -15,11 +15,11 @@ pub(crate) use path::Path;
 use smooth::Smoother;
 pub(crate) use travel::{Survey, Travel};
 
+use crate::arena::Arena;
 use crate::config::Config;
 use crate::geometry::Vec2;
 use crate::map::MapFrame;
 use crate::risk::RiskMap;
-use crate::storage::Arena;
 
 /// Seconds between searches, and between looks at the long memory.
 const SEARCH_PERIOD: f64 = 0.2;

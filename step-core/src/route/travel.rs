@@ -2,12 +2,13 @@
 //!
 //! Costs are worked out a tile at a time, and only for tiles that a search enters.
 
+use crate::arena::Arena;
 use crate::config::Robot;
-use crate::gait::Flight;
+use crate::flight::Flight;
 use crate::geometry::Vec2;
 use crate::map::{Map, MapFrame, TILE, set_bits};
-use crate::risk::{RiskMap, greater, lesser, square_roots};
-use crate::storage::Arena;
+use crate::numeric::{greater, lesser, square_roots};
+use crate::risk::RiskMap;
 
 /// The extra metres that one metre at a CVaR of 1 is worth.
 const RISK_WEIGHT: f32 = 3.0;

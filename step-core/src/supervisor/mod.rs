@@ -13,7 +13,7 @@ use recovery::{Behaviour, Progress, Recovery, Trail};
 use watchdog::{Alarm, Watchdog};
 
 use crate::config::{Config, Robot};
-use crate::gait::Flight;
+use crate::flight::Flight;
 use crate::geometry::{Pose, Twist, Vec2, wrap};
 use crate::input::{Goal, Keyframe, Odometry};
 use crate::map::Map;

@@ -16,33 +16,10 @@ mod water;
 pub(super) use collision::roof_clearances;
 pub(super) use uncertainty::UNSEEN;
 
-use super::patch::{Grid, Patch, greater, lesser};
+use super::patch::{Grid, Patch};
 use crate::map::TILE;
-
-/// A source of risk.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Factor {
-    /// Something between step height and body height.
-    Collision,
-    /// A gap in height between adjacent cells.
-    Step,
-    /// Ground steep enough to tip the robot.
-    Slope,
-    /// Ground that is unseen, or was seen from afar or long ago.
-    Uncertainty,
-    /// A pit or a drop: ground that should have echoed, and did not.
-    NegativeObstacle,
-    /// Missing echoes beside dark ground.
-    Water,
-    /// Mud, and slopes that are rough or muddy.
-    Slip,
-    /// For a legged robot, a flight of stairs and its sides.
-    Stairs,
-    /// The application's own [`RiskLayer`](crate::RiskLayer).
-    Application,
-}
+use crate::numeric::{greater, lesser};
+use crate::output::Factor;
 
 /// The part of a cell that a factor makes an obstacle of.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 //! on a slope it is not.
 
 use super::{Field, Patch, lesser, spread};
-use crate::risk::HALO;
+use crate::map::HALO;
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
     let (planes, max_step) = (&patch.planes, patch.scene.robot.max_step as f32);

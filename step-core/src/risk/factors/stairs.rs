@@ -1,7 +1,7 @@
 //! Known flights of stairs: passable along their length, and closed at their sides.
 
 use super::{Field, Patch, TILE};
-use crate::gait::Flight;
+use crate::flight::Flight;
 use crate::geometry::Vec2;
 
 /// The closed strip along each side, in metres.

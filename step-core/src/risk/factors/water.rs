@@ -2,7 +2,7 @@
 //! Darkness alone is mud, which the slip factor has, and missing echoes alone are a gap.
 
 use super::{Field, Patch};
-use crate::risk::HALO;
+use crate::map::HALO;
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
     patch.has_gaps

@@ -9,8 +9,8 @@ use core::f64::consts::TAU;
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::Flight;
 use crate::config::Robot;
+use crate::flight::Flight;
 use crate::geometry::{Vec2, bearing, direction, unrotate};
 use crate::input::Keyframe;
 use crate::map::Map;

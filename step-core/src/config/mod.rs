@@ -2,8 +2,10 @@
 
 use core::fmt;
 
-use crate::map::TILE;
-use crate::storage::Capacity;
+mod capacity;
+
+pub use capacity::Capacity;
+pub(crate) use capacity::TILE;
 
 /// The most range sensors that one stack merges.
 pub const MAX_SENSORS: usize = 4;
