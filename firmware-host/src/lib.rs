@@ -18,11 +18,13 @@ mod event;
 pub mod live;
 mod localiser;
 pub mod net;
+mod peripherals;
 mod points;
 pub mod recording;
 pub mod ros2;
 mod run;
 pub mod slip_model;
+mod system;
 mod watch;
 
 pub use config::Config;

@@ -13,7 +13,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use step_core::{Layer, MapFrame, Planner};
 use step_hal::link::Status;
 
-use crate::run::prefaulted_queue;
+use crate::system::prefaulted_queue;
 use crate::{Config, Event, HostError};
 
 /// The most layers that the planning thread copies after one plan. Those of a factor are computed anew.
@@ -154,7 +154,7 @@ impl Poller {
     ) -> Result<Self, HostError> {
         let stop = Arc::new(AtomicBool::new(false));
         let is_stopped = Arc::clone(&stop);
-        let thread = crate::run::spawn(name, move || {
+        let thread = crate::system::spawn(name, move || {
             while !is_stopped.load(Relaxed) {
                 task();
                 thread::sleep(pause);

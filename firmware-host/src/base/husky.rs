@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use step_hal::husky::Settings;
 
-use crate::config::ConfigError;
+use crate::error::ConfigError;
 
 /// What is left out keeps the driver's default.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

@@ -8,7 +8,6 @@ macro_rules! lay_over {
 }
 
 mod husky;
-mod link;
 mod spot;
 
 use std::net::SocketAddr;
@@ -21,9 +20,8 @@ use step_hal::driver::Hooks;
 use step_hal::{Base, PoseSource};
 
 use crate::HostError;
-use crate::config::{Config, ConfigError, loopback};
-use crate::run::{log, wall_clock_ns};
-pub(crate) use link::LinkBase;
+use crate::error::ConfigError;
+use crate::system::{log, loopback, wall_clock_ns};
 
 /// `base.kind`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -96,18 +94,18 @@ pub trait Driver: Base + PoseSource + Send {}
 impl<T: Base + PoseSource + Send> Driver for T {}
 
 /// Starts the driver that `base.kind` names; none for the link and ROS 2, which the host opens.
-pub(crate) fn open(config: &Config) -> Result<Option<Box<dyn Driver>>, HostError> {
+pub(crate) fn open(base: &BaseConfig, robot: &Robot) -> Result<Option<Box<dyn Driver>>, HostError> {
     // The time of day, read once, so that a step of the wall clock cannot move a command's expiry.
     let (start_ns, start) = (wall_clock_ns(), Instant::now());
     let hooks =
         Hooks::new(move || start_ns + start.elapsed().as_nanos() as u64, |line| log(format_args!("{line}")));
     let invalid = |error| HostError::new("config", error);
-    let BaseConfig { kind, husky, spot, .. } = &config.base;
+    let BaseConfig { kind, husky, spot, .. } = base;
     let driver = match kind {
         BaseKind::Link | BaseKind::Ros2 => return Ok(None),
         BaseKind::Husky => step_hal::husky::start(husky.settings().map_err(invalid)?, hooks)
             .map_err(|error| HostError::new("base.husky", error))?,
-        BaseKind::Spot => spot.start(spot.settings(&config.core.robot).map_err(invalid)?, hooks)?,
+        BaseKind::Spot => spot.start(spot.settings(robot).map_err(invalid)?, hooks)?,
     };
     Ok(Some(Box::new(driver)))
 }

@@ -10,7 +10,7 @@ use step_hal::driver::{Driver, Hooks};
 use step_hal::spot::{Settings, WorldFrame};
 
 use crate::HostError;
-use crate::config::ConfigError;
+use crate::error::ConfigError;
 
 const HTTPS_PORT: u16 = 443;
 

@@ -7,11 +7,11 @@ use serde::Deserialize;
 use step_core::{MAX_MASKS, MAX_SENSORS, Mask, Sensor};
 
 use super::keep_out::{KeepOutTable, Zones};
-use super::tables::loopback;
 use super::{
     BaseConfig, BaseKind, ClockSource, Config, ConfigError, LidarPort, Link, Live, PoseOrigin, Preset,
     RealTime, Record, Ros2,
 };
+use crate::system::loopback;
 
 /// The first LiDAR's default port. Each further one takes the next.
 const LIDAR_PORT: u16 = 2368;

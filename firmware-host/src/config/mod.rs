@@ -8,22 +8,21 @@
 
 mod file;
 mod keep_out;
+pub(crate) mod ros2;
 mod tables;
 mod template;
 mod text;
 
-use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
 use step_core::{Planner, SlipModel, Stack};
 
 pub use crate::base::{BaseConfig, BaseKind};
-pub use crate::live::Live;
-pub use crate::ros2::Ros2;
+pub use crate::error::ConfigError;
 use crate::slip_model::SlipModelFile;
 use keep_out::Zones;
-pub(crate) use tables::loopback;
-pub use tables::{ClockSource, LidarPort, Link, PoseOrigin, Preset, Privileges, RealTime, Record};
+pub use ros2::Ros2;
+pub use tables::{ClockSource, LidarPort, Link, Live, PoseOrigin, Preset, Privileges, RealTime, Record};
 pub use template::template;
 
 /// A checked config.
@@ -152,39 +151,3 @@ fn equip<'a>(planner: &mut Planner<'a>, keep_out: &'a Zones, slip_model: Option<
         planner.set_slip_model(model);
     }
 }
-
-/// What is wrong with a config, and where.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ConfigError {
-    path: Option<PathBuf>,
-    line: Option<usize>,
-    cause: String,
-}
-
-impl ConfigError {
-    pub(crate) fn new(cause: impl Display) -> Self {
-        Self { path: None, line: None, cause: cause.to_string() }
-    }
-
-    /// Refuses a value outside its range, naming its key.
-    pub(crate) fn within<T: PartialOrd + Display>(key: &str, value: T, min: T, max: T) -> Result<(), Self> {
-        if min <= value && value <= max {
-            return Ok(());
-        }
-        Err(Self::new(format!("{key} is {value}, but must be from {min} to {max}")))
-    }
-}
-
-impl Display for ConfigError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(path) = &self.path {
-            write!(f, "{}: ", path.display())?;
-        }
-        if let Some(line) = self.line {
-            write!(f, "line {line}: ")?;
-        }
-        f.write_str(&self.cause)
-    }
-}
-
-impl std::error::Error for ConfigError {}

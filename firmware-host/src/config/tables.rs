@@ -1,16 +1,13 @@
 //! The tables that only the host reads.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 
 use serde::Deserialize;
 use step_core::Robot;
 
 use super::ConfigError;
-
-pub(crate) const fn loopback(port: u16) -> SocketAddr {
-    SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), port)
-}
+use crate::system::loopback;
 
 /// A robot whose shape and limits are built in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
@@ -177,5 +174,20 @@ impl Default for RealTime {
             control_cpus: Vec::new(),
             planner_cpus: Vec::new(),
         }
+    }
+}
+
+/// `[live]`.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Live {
+    /// Where the WebSocket listens. Whoever can reach it can watch, but change nothing.
+    pub listen: SocketAddr,
+}
+
+impl Default for Live {
+    fn default() -> Self {
+        Self { listen: loopback(8765) }
     }
 }

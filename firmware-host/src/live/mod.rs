@@ -11,24 +11,8 @@ mod shapes;
 #[cfg(feature = "foxglove")]
 mod view;
 
-use std::net::SocketAddr;
-
+pub use crate::config::Live;
 #[cfg(feature = "foxglove")]
 pub use export::export;
 #[cfg(feature = "foxglove")]
 pub(crate) use server::serve;
-
-/// `[live]`.
-#[derive(Clone, Debug, PartialEq, Eq, serde::Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Live {
-    /// Where the WebSocket listens. Whoever can reach it can watch, but change nothing.
-    pub listen: SocketAddr,
-}
-
-impl Default for Live {
-    fn default() -> Self {
-        Self { listen: crate::config::loopback(8765) }
-    }
-}

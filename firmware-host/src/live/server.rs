@@ -7,7 +7,8 @@ use foxglove::{Context, WebSocketServerHandle};
 
 use super::Live;
 use super::view::View;
-use crate::run::{Peripherals, log};
+use crate::peripherals::Peripherals;
+use crate::system::log;
 use crate::watch::{Poller, Scene};
 use crate::{Config, HostError};
 

@@ -7,9 +7,9 @@ use step_core::InputError;
 use step_hal::link::{self, FromStack, MAX_DATAGRAM, Message, ToStack};
 
 use super::access::{Denial, Gate, Key, Sealer};
+use super::link_base::LinkBase;
 use super::socket::{self, BUFFER_BYTES, Socket};
 use crate::HostError;
-use crate::base::LinkBase;
 use crate::config::Link;
 
 /// Small enough that a flood which does not overflow it delays a stop by only about 0.1 s.

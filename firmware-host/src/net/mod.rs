@@ -3,10 +3,11 @@
 mod access;
 mod client;
 mod lidar_port;
+mod link_base;
 mod link_port;
 mod socket;
 
 pub use access::{Denial, Gate, Key};
 pub use client::Client;
 pub(crate) use lidar_port::LidarSocket;
-pub(crate) use link_port::{LinkPort, Outlet, Peer, Refusal};
+pub(crate) use link_port::{LinkPort, Refusal};

@@ -65,7 +65,7 @@ impl Socket {
             let v4 = address.as_sockaddr_in().map(|&v4| SocketAddr::from(v4));
             v4.or(address.as_sockaddr_in6().map(|&v6| SocketAddr::from(v6)))
         });
-        let arrival_ns = arrival_ns.unwrap_or_else(crate::run::wall_clock_ns);
+        let arrival_ns = arrival_ns.unwrap_or_else(crate::system::wall_clock_ns);
         Some(Datagram { length: message.bytes, sender, arrival_ns })
     }
 

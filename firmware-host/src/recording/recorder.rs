@@ -12,7 +12,7 @@ use rtrb::{Consumer, Producer};
 
 use super::writer::Writer;
 use crate::config::ClockSource;
-use crate::run::{log, prefaulted_queue, wall_clock_ns};
+use crate::system::{log, prefaulted_queue, wall_clock_ns};
 use crate::{Config, Event, HostError};
 
 /// 10 MB: eight seconds of one LiDAR in single return.

@@ -5,7 +5,6 @@ pub(crate) mod bridge;
 mod cloud;
 #[doc(hidden)]
 pub mod messages;
-mod settings;
 
+pub use crate::config::ros2::{Ros2, Stamps};
 pub use cloud::{Cloud, CloudError, MAX_CLOUD_POINTS};
-pub use settings::{Ros2, Stamps};

@@ -15,11 +15,12 @@ use super::lateness::Histogram;
 use super::localising::LocaliserPort;
 use super::monitor::PUBLISH_EVERY;
 use super::planning::PlannerPort;
-use super::timeline::{Timeline, monotonic_ns, sleep_until};
+use super::timeline::{Timeline, sleep_until};
 use super::{Outcome, WallClock};
 use crate::base::Driver;
 use crate::config::PoseOrigin;
 use crate::net::Refusal;
+use crate::system::monotonic_ns;
 use crate::{Config, Event, HostError};
 
 /// The most datagrams read from a socket in a second. A flood cannot take more of the thread's time.

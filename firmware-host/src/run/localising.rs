@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use rtrb::{Consumer, Producer};
 use step_core::{Input, Tracking};
 
-use super::{log, prefaulted_queue};
+use crate::system::{self, log, prefaulted_queue};
 use crate::{Config, Event, HostError, Localiser};
 
 /// A third of a second of four sensors. Older packets would only give stale poses.
@@ -46,7 +46,7 @@ pub(super) fn spawn(config: &Config) -> Result<(LocaliserPort, JoinHandle<()>), 
     let (input_queue, inputs) = prefaulted_queue(QUEUE_INPUTS, || Input::Stop);
     let (built, is_built) = mpsc::sync_channel(1);
     let config = config.core.clone();
-    let handle = super::spawn("step-odometry", move || match Localiser::new(&config, &mut Vec::new()) {
+    let handle = system::spawn("step-odometry", move || match Localiser::new(&config, &mut Vec::new()) {
         Ok(localiser) => {
             let _ = built.send(Ok(()));
             run(localiser, event_queue, input_queue);

@@ -25,24 +25,20 @@ use std::net::SocketAddr;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 
 use step_core::{Command, Planner, State};
 use step_hal::link::Status;
 
 use crate::base::{self, Driver};
 use crate::config::{ClockSource, PoseOrigin};
+use crate::peripherals::Peripherals;
 use crate::recording::{self, Recorder};
+use crate::system::{log, spawn, wall_clock_ns};
 use crate::{Config, HostError};
 use intake::Intake;
 use monitor::Monitor;
-pub(crate) use monitor::log;
-pub(crate) use peripherals::Peripherals;
-pub(crate) use realtime::prefaulted_queue;
-pub(crate) use timeline::wall_clock_ns;
 
-/// The core keeps its grids off the stack; this leaves room for unoptimised builds.
-const STACK_BYTES: usize = 8 << 20;
 /// The last stop is repeated, in case a datagram is lost.
 const FINAL_STOPS: usize = 3;
 
@@ -102,9 +98,9 @@ impl Host {
         config.core.validate().map_err(|error| HostError::new("config", error))?;
         config.read_slip_model("".as_ref()).map_err(|error| HostError::new("config", error))?;
         // A base may take seconds to open, in which the sockets would fill with stale data.
-        let driver = if driver.is_some() { driver } else { base::open(&config)? };
+        let driver = if driver.is_some() { driver } else { base::open(&config.base, &config.core.robot)? };
         let Peripherals { control: outlets, mut planner, inlets, driver: bridged, services } =
-            Peripherals::start(&config)?;
+            peripherals::start(&config)?;
         let after_plan: PlanObserver = Box::new(move |plan| {
             planner.show(plan);
             after_plan(plan);
@@ -238,12 +234,4 @@ impl Drop for Running {
     fn drop(&mut self) {
         let _ = self.end();
     }
-}
-
-pub(crate) fn spawn<T: Send + 'static>(
-    name: &str,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<JoinHandle<T>, HostError> {
-    let builder = thread::Builder::new().name(name.into()).stack_size(STACK_BYTES);
-    builder.spawn(work).map_err(|error| HostError::new(format!("cannot start the thread {name}"), error))
 }

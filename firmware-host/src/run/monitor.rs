@@ -1,7 +1,6 @@
 //! Does the talking for the real-time threads: the log, and systemd's watchdog.
 
 use std::fmt;
-use std::io::{self, Write};
 use std::net::IpAddr;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -13,6 +12,7 @@ use step_hal::link::Status;
 use step_hal::vlp16;
 
 use crate::net::Refusal;
+use crate::system::log;
 
 pub(super) const PUBLISH_EVERY: Duration = Duration::from_millis(100);
 const QUEUE_SNAPSHOTS: usize = 64;
@@ -64,11 +64,6 @@ pub(super) struct Monitor {
 pub(super) fn channel() -> (Snapshots, Monitor) {
     let (producer, snapshots) = RingBuffer::new(QUEUE_SNAPSHOTS);
     (producer, Monitor { snapshots, latest: Snapshot::default(), warned: Status::default() })
-}
-
-/// A line on standard error. Unlike `eprintln!`, it does not panic if that is closed.
-pub(crate) fn log(line: fmt::Arguments) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 /// Outside systemd, this does nothing.

@@ -1,46 +1,28 @@
 //! Starts the optional parts that the config asks for: the bridge to ROS 2, and the live view.
 
-use rtrb::Consumer;
+use crate::peripherals::Peripherals;
+use crate::{Config, HostError};
 
-use crate::base::Driver;
-use crate::watch::{ControlOutlets, PlannerOutlets};
-use crate::{Config, Event, HostError};
-
-/// The host's ends of their queues.
-#[derive(Default)]
-pub(crate) struct Peripherals {
-    pub control: ControlOutlets,
-    pub planner: PlannerOutlets,
-    /// Inputs and points, stamped on the wall clock.
-    pub inlets: Vec<Consumer<Event>>,
-    /// The driver for `base.kind = "ros2"`.
-    pub driver: Option<Box<dyn Driver>>,
-    /// Dropping these ends their threads.
-    pub services: Vec<Box<dyn Send>>,
-}
-
-impl Peripherals {
-    pub(super) fn start(config: &Config) -> Result<Self, HostError> {
-        let missing = |table: &str, feature: &str| {
-            let cause = format!("this step-host lacks the feature; build it with `--features {feature}`");
-            Err(HostError::new(table, cause))
-        };
-        if config.ros2.is_some() && !cfg!(feature = "ros2") {
-            return missing("[ros2]", "ros2");
-        }
-        if config.live.is_some() && !cfg!(feature = "foxglove") {
-            return missing("[live]", "foxglove");
-        }
-        #[allow(unused_mut, reason = "only the features change it")]
-        let mut peripherals = Self::default();
-        #[cfg(feature = "foxglove")]
-        if let Some(settings) = &config.live {
-            crate::live::serve(settings, config, &mut peripherals)?;
-        }
-        #[cfg(feature = "ros2")]
-        if let Some(settings) = &config.ros2 {
-            crate::ros2::bridge::start(settings, config, &mut peripherals)?;
-        }
-        Ok(peripherals)
+pub(super) fn start(config: &Config) -> Result<Peripherals, HostError> {
+    let missing = |table: &str, feature: &str| {
+        let cause = format!("this step-host lacks the feature; build it with `--features {feature}`");
+        Err(HostError::new(table, cause))
+    };
+    if config.ros2.is_some() && !cfg!(feature = "ros2") {
+        return missing("[ros2]", "ros2");
     }
+    if config.live.is_some() && !cfg!(feature = "foxglove") {
+        return missing("[live]", "foxglove");
+    }
+    #[allow(unused_mut, reason = "only the features change it")]
+    let mut peripherals = Peripherals::default();
+    #[cfg(feature = "foxglove")]
+    if let Some(settings) = &config.live {
+        crate::live::serve(settings, config, &mut peripherals)?;
+    }
+    #[cfg(feature = "ros2")]
+    if let Some(settings) = &config.ros2 {
+        crate::ros2::bridge::start(settings, config, &mut peripherals)?;
+    }
+    Ok(peripherals)
 }

@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 use rtrb::{Consumer, Producer};
 use step_core::{MAX_SENSORS, Plan, Planner, Release};
 
-use super::{Outcome, PlanObserver, prefaulted_queue};
+use super::{Outcome, PlanObserver};
 use crate::config::Storage;
 use crate::event::DecoderHealth;
+use crate::system::{self, prefaulted_queue};
 use crate::{Config, Event, Feeder, HostError};
 
 /// Packets may fill half of the queue, and link messages three quarters. The rest is for releases
@@ -100,7 +101,7 @@ pub(super) fn spawn(
     let (plan_queue, plans) = rtrb::RingBuffer::new(QUEUE_PLANS);
     let (built, is_built) = mpsc::sync_channel(1);
     let config = config.clone();
-    let handle = super::spawn("step-planner", move || {
+    let handle = system::spawn("step-planner", move || {
         let (mut storage, feeder) = (Storage::default(), Feeder::default());
         match config.planner(&mut storage) {
             Ok(mut planner) => {

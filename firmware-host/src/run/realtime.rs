@@ -7,19 +7,11 @@ use std::thread::JoinHandle;
 use nix::libc;
 use nix::sched::CpuSet;
 use nix::sys::mman::{MlockAllFlags, mlockall};
-use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::{Outcome, log};
+use super::Outcome;
 use crate::HostError;
 use crate::config::{Privileges, RealTime};
-
-/// A queue whose pages have all been touched, so that none faults even if memory cannot be locked.
-pub(crate) fn prefaulted_queue<T>(capacity: usize, blank: impl Fn() -> T) -> (Producer<T>, Consumer<T>) {
-    let (mut producer, mut consumer) = RingBuffer::new(capacity);
-    while producer.push(std::hint::black_box(blank())).is_ok() {}
-    while consumer.pop().is_ok() {}
-    (producer, consumer)
-}
+use crate::system::log;
 
 /// Call it once all threads have all their memory, and before they start their work. The workers
 /// share the planner's settings.

@@ -9,23 +9,12 @@ use nix::time::{ClockId, ClockNanosleepFlags, clock_nanosleep};
 use step_core::Input;
 
 use super::WallClock;
+use crate::system::monotonic_ns;
 
 /// NTP slews both clocks alike, so they part by this much only when one is stepped.
 const STEP_NS: u64 = 1_000_000;
 /// A reading of both clocks that took longer was interrupted, and is not used.
 const READING_NS: u64 = 200_000;
-
-fn read(clock: ClockId) -> u64 {
-    clock.now().map_or(0, |time| time.num_nanoseconds() as u64)
-}
-
-pub(crate) fn wall_clock_ns() -> u64 {
-    read(ClockId::CLOCK_REALTIME)
-}
-
-pub(super) fn monotonic_ns() -> u64 {
-    read(ClockId::CLOCK_MONOTONIC)
-}
 
 /// The deadline is absolute, so time spent on a step does not add up.
 pub(super) fn sleep_until(monotonic_ns: u64) {

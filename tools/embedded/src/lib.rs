@@ -7,12 +7,16 @@
 #[cfg(test)]
 extern crate std;
 
+mod drive;
 mod mission;
 mod onboard;
+mod record;
 mod sensor;
 mod tape;
 mod world;
 
-pub use mission::{Mission, Observer, Outcome};
+pub use drive::{Observer, Outcome};
+pub use mission::Mission;
 pub use onboard::{Fault, WORDS};
-pub use tape::{MAX_RECORD_BYTES, Record, replay};
+pub use record::{MAX_RECORD_BYTES, Record};
+pub use tape::replay;

@@ -5,7 +5,7 @@ use core::fmt;
 use step_core::{Capacity, Command, Config, ConfigError, InputError, Robot, Stack};
 use step_hal::vlp16::{self, Decoder};
 
-use crate::tape::Record;
+use crate::record::Record;
 
 /// Words of storage that the stack needs.
 pub const WORDS: usize = Capacity::SMALL.words(1);

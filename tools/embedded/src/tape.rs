@@ -1,35 +1,10 @@
 //! The record of a run: postcard-encoded [`Record`]s, back to back. Only the same build reads it.
 
-use serde::{Deserialize, Serialize};
-use step_core::{Command, Input, Stack};
-use step_hal::vlp16::{Decoder, PACKET_BYTES, Rays};
+use step_core::{Command, Stack};
+use step_hal::vlp16::{Decoder, Rays};
 
-use crate::mission::Mission;
 use crate::onboard::{Fault, feed, small_config};
-
-/// The longest record once encoded, which is a packet.
-pub const MAX_RECORD_BYTES: usize = PACKET_BYTES + 16;
-
-/// One thing that went in or out of the stack.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[expect(clippy::large_enum_variant, reason = "there is no heap to box an input on")]
-pub enum Record<'a> {
-    /// A new stack was built for this mission.
-    Start(Mission),
-    /// A datagram from the LiDAR.
-    Packet {
-        /// When it came.
-        arrival_ns: u64,
-        /// Its payload.
-        bytes: &'a [u8],
-    },
-    /// Any other input.
-    Input(Input),
-    /// A control step ran at this command's stamp, and gave it.
-    Step(Command),
-    /// The mission is over.
-    End,
-}
+use crate::record::Record;
 
 /// Runs a tape's inputs through a new stack, and gives the number of commands, all bit-identical.
 pub fn replay(tape: &[u8], storage: &mut [u64]) -> Result<usize, Fault> {
@@ -74,7 +49,7 @@ mod tests {
     use std::vec::Vec;
 
     use super::*;
-    use crate::{Observer, WORDS};
+    use crate::{MAX_RECORD_BYTES, Mission, Observer, WORDS};
 
     impl Observer for Vec<u8> {
         fn record(&mut self, record: &Record<'_>) {

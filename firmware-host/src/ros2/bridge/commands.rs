@@ -14,7 +14,7 @@ use step_hal::{Base, PoseSource};
 use super::super::messages::{Header, Time, Twist};
 use super::{Complaints, RELIABLE, Setup};
 use crate::HostError;
-use crate::run::{prefaulted_queue, wall_clock_ns};
+use crate::system::{prefaulted_queue, wall_clock_ns};
 use crate::watch::Poller;
 
 const QUEUE_COMMANDS: usize = 256;

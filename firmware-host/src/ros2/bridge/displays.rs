@@ -11,7 +11,8 @@ use step_hal::link::Status;
 
 use super::super::messages::{Header, Pose, PoseStamped, Time};
 use super::{Frame, RELIABLE, Setup};
-use crate::run::{Peripherals, wall_clock_ns};
+use crate::peripherals::Peripherals;
+use crate::system::wall_clock_ns;
 use crate::watch::{Poller, Scene, ScenePort, heading_quaternion};
 use crate::{Config, HostError};
 

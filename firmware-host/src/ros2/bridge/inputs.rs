@@ -8,11 +8,12 @@ use serde::de::DeserializeOwned;
 use step_core::{Goal, Input};
 
 use super::super::messages::{Odometry, PointCloud2, PoseStamped};
-use super::super::settings::MAX_POINTS;
 use super::super::{Cloud, Ros2, Stamps};
 use super::{Complaints, Frame, RELIABLE, SENSOR_DATA, Setup};
 use crate::config::PoseOrigin;
-use crate::run::{Peripherals, prefaulted_queue, wall_clock_ns};
+use crate::config::ros2::MAX_POINTS;
+use crate::peripherals::Peripherals;
+use crate::system::{prefaulted_queue, wall_clock_ns};
 use crate::watch::Poller;
 use crate::{Config, Event, HostError, PointBatch};
 

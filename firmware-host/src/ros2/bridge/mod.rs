@@ -23,9 +23,10 @@ use ros2_client::{
 use serde::Serialize;
 
 use super::Ros2;
-use super::settings::MAX_DOMAIN;
 use crate::config::BaseKind;
-use crate::run::{Peripherals, log, spawn};
+use crate::config::ros2::MAX_DOMAIN;
+use crate::peripherals::Peripherals;
+use crate::system::{log, spawn};
 use crate::{Config, HostError};
 
 /// Matches publishers of either reliability, as ROS's profile for sensor data does.

@@ -4,12 +4,12 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use serde::Deserialize;
 
-use crate::config::{BaseKind, ClockSource, Config, ConfigError, PoseOrigin};
+use super::{BaseKind, ClockSource, Config, ConfigError, PoseOrigin};
 
 /// Higher domains would need UDP ports beyond 65535.
-pub(super) const MAX_DOMAIN: u16 = 232;
+pub(crate) const MAX_DOMAIN: u16 = 232;
 /// A cloud of this size fits the half of the planner's queue that points may use.
-pub(super) const MAX_POINTS: usize = 100_000;
+pub(crate) const MAX_POINTS: usize = 100_000;
 
 /// `ros2.stamps`: which time a cloud or a pose is taken to hold for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]

@@ -4,7 +4,7 @@ use step_core::{Command, Input, Odometry};
 use step_hal::link::FromStack;
 use step_hal::{Base, PoseSource};
 
-use crate::net::{Outlet, Peer};
+use super::link_port::{Outlet, Peer};
 
 /// Sends each command as a datagram. The base's poses come as link messages, so it reports nothing.
 pub(crate) struct LinkBase {
