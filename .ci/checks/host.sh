@@ -1,9 +1,7 @@
 #!/usr/bin/env bash
 # Checks step-host against other people's code: Python's hmac and mcap, and systemd's reader of units.
 set -euo pipefail
-venv=$PWD/target/host-venv
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check mcap==1.6.0 ruff==0.17.8
+venv=$(.ci/python-env host mcap==1.6.0 ruff==0.17.8)
 "$venv/bin/ruff" check --no-cache --line-length 110 firmware-host/tests
 "$venv/bin/ruff" format --no-cache --check --line-length 110 firmware-host/tests
 cargo build --quiet --bin step-host

@@ -2,9 +2,7 @@
 # Builds the features `ros2` and `foxglove`, and checks them, bags and exports against independent
 # peers: Cyclone DDS, rosbags, a WebSocket client and Pillow. Arguments go to pytest.
 set -euo pipefail
-venv=$PWD/target/interop-venv
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check -r tests/interop/requirements.txt
+venv=$(.ci/python-env interop -r tests/interop/requirements.txt)
 if [ -z "${STEP_BIN:-}" ]; then
     cargo build --workspace --bins --features firmware-host/ros2,step-tools/foxglove
     export STEP_BIN=$PWD/target/debug

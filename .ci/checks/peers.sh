@@ -1,9 +1,7 @@
 #!/usr/bin/env bash
 # Lints the peer benchmark and, given STEP_TEST_DATA, checks that it runs. Its times are not judged.
 set -euo pipefail
-venv=$PWD/target/peers-venv
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check -r tools/peers/requirements.txt mypy==2.5.0 ruff==0.17.8
+venv=$(.ci/python-env peers -r tools/peers/requirements.txt mypy==2.5.0 ruff==0.17.8)
 "$venv/bin/ruff" check --no-cache tools/peers
 "$venv/bin/ruff" format --no-cache --check tools/peers
 "$venv/bin/mypy" --config-file tools/peers/pyproject.toml --cache-dir target/mypy tools/peers/{compare,qp_peers}.py

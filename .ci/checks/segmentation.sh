@@ -1,8 +1,6 @@
 #!/usr/bin/env bash
 # Scores the ground segmenter beside Patchwork++, on simulated scans and, given STEP_TEST_DATA, a real one.
 set -euo pipefail
-venv=$PWD/target/peers-venv
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check -r tools/peers/requirements.txt
+venv=$(.ci/python-env peers -r tools/peers/requirements.txt)
 cargo build --quiet --release -p step-tools --bin stepctl --example labelled_scans
 "$venv/bin/python" tools/peers/segmentation.py target/release ${STEP_TEST_DATA:+--labelled "$STEP_TEST_DATA/labelled"}

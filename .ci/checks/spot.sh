@@ -1,9 +1,7 @@
 #!/usr/bin/env bash
 # Checks the Spot mock against the vendor's client, then the driver and step-host against the mock.
 set -euo pipefail
-venv=$PWD/target/spot-venv
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check -r tests/spot/requirements.txt
+venv=$(.ci/python-env spot -r tests/spot/requirements.txt)
 (
     cd tests/spot
     "$venv/bin/ruff" check --no-cache
