@@ -5,7 +5,7 @@
 //! | [`config`] | The TOML file |
 //! | [`Host`] | The threads, on the system clock or in lockstep |
 //! | [`Event`], [`Feeder`] | Everything that reaches the stack, in one order, and the way it gets there |
-//! | [`Localiser`] | LiDAR odometry, beside the stack |
+//! | [`Localiser`] | LiDAR odometry and calibration, without the rest of the stack |
 //! | [`recording`] | Those events in an MCAP file, and back |
 //! | [`base`] | The drivers that obey commands |
 //! | [`net`] | Sockets, the access key, and a client for operators |

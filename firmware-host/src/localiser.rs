@@ -1,7 +1,6 @@
-//! LiDAR odometry on packets or clouds. It runs beside the stack, which sees its poses as ordinary inputs, so
-//! a recording is verified without it.
+//! The estimator alone, on packets or clouds: for calibration, and for captures that have no poses.
 
-use step_core::{Config, ConfigError, Input, Odometer, Tracking};
+use step_core::{Calibration, Config, ConfigError, Input, Odometer, Tracking};
 use step_hal::vlp16::{Decoder, Rays};
 
 use crate::Event;
@@ -41,6 +40,11 @@ impl<'a> Localiser<'a> {
     /// See [`Odometer::poll`].
     pub fn poll(&mut self) -> Option<Input> {
         self.odometer.poll()
+    }
+
+    /// See [`Odometer::calibration`].
+    pub fn calibration(&self) -> Calibration {
+        self.odometer.calibration()
     }
 
     /// See [`Odometer::tracking`].

@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use rtrb::{Consumer, Producer, RingBuffer};
-use step_core::{Layer, MapFrame, Planner};
+use step_core::{Layer, MapFrame, Odometry, Planner};
 use step_hal::link::Status;
 
 use crate::system::prefaulted_queue;
@@ -27,6 +27,7 @@ pub(crate) struct Scene {
     /// The layers to copy next time; those past [`SCENE_LAYERS`] are ignored.
     pub wanted: Vec<Layer>,
     pub frame: Option<MapFrame>,
+    pub body: Option<Odometry>,
     /// x, y and heading.
     pub route: Vec<[f64; 3]>,
     pub trajectory: Vec<[f64; 3]>,
@@ -39,12 +40,13 @@ impl Scene {
         // Unlike zeros, these touch every page, so none faults on the planning thread.
         let path = || vec![[f64::NAN; 3]; PATH_POINTS];
         let cells = std::array::from_fn(|_| vec![f32::NAN; side * side]);
-        Self { wanted: Vec::new(), frame: None, route: path(), trajectory: path(), cells }
+        Self { wanted: Vec::new(), frame: None, body: None, route: path(), trajectory: path(), cells }
     }
 
     /// Does not allocate.
     pub fn copy(&mut self, planner: &Planner) {
         self.frame = Some(planner.map_frame());
+        self.body = planner.latest_plan().body();
         self.route.clear();
         self.route.extend(planner.route().take(PATH_POINTS).map(|[x, y]| [x, y, 0.0]));
         for index in 1..self.route.len() {

@@ -9,19 +9,22 @@ extern crate std;
 mod arena;
 mod config;
 mod control;
+mod diagnosis;
+mod estimator;
 mod flight;
 mod gait;
 mod geometry;
 mod input;
 mod map;
+mod mounting;
 mod movers;
 mod mpc;
 mod numeric;
-mod odometry;
 mod output;
 mod perception;
 mod plan;
 mod planner;
+mod proximity;
 mod qp;
 mod random;
 mod risk;
@@ -31,15 +34,19 @@ mod stairs;
 mod storage;
 mod supervisor;
 
-pub use config::{Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
+pub use config::{
+    Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, PoseFrame, PoseSource, Robot, Sensor,
+    Timing,
+};
 pub use control::Controller;
+pub use diagnosis::{Calibration, Diagnosis, Hazard, Mount, Tracking};
+pub use estimator::Odometer;
 pub use gait::slip::{SlipModel, SlipTree};
 pub use input::{
     BaseHealth, Correction, Goal, Input, InputError, Keyframe, Legs, MAX_KEYFRAMES, Odometry, Point,
     PoseDeviation,
 };
 pub use map::MapFrame;
-pub use odometry::{Odometer, Tracking};
 pub use output::{Command, Factor, Gait, Layer, Reason, Stage, State};
 pub use perception::{segment_ground, segment_words};
 pub use plan::{Plan, Release};

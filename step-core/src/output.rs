@@ -104,9 +104,21 @@ pub enum Reason {
     FaultCleared,
     /// The robot is waiting for something that moves to pass.
     GivingWay,
+    /// Poses are stamped farther ahead of the clock than can be made up for.
+    PoseAhead,
+    /// The poses disagree with the motion that the sensors see. It resumes once they agree again.
+    PoseDisproved,
+    /// The localiser has restarted, so the goal means nothing. Only a new goal resumes.
+    PoseRestarted,
+    /// LiDAR odometry cannot tell how the robot moves.
+    PoseUnobservable,
+    /// LiDAR odometry has lost its map, so the goal means nothing. Only a new goal resumes.
+    PoseLost,
+    /// The sensor that the robot steers by is far from its configured mount.
+    SensorMisplaced,
 }
 
-/// The stages of a planning step, in the order in which they finish.
+/// The stages of a planning step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -121,6 +133,8 @@ pub enum Stage {
     Route,
     /// The trajectory library and SQP.
     Mpc,
+    /// Registration and calibration, which come before all the others.
+    Estimation,
 }
 
 /// A layer of the map.
@@ -147,6 +161,7 @@ pub enum Layer {
 /// A source of risk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Factor {
     /// Something between step height and body height.

@@ -1,17 +1,48 @@
 //! The two messages between the control step and the planning step.
 
 use crate::config::Robot;
-use crate::geometry::{Pose, SECTORS, Twist, Vec2, sector_of};
+use crate::diagnosis::Diagnosis;
+use crate::geometry::{Alignment, Pose, SECTORS, Twist, Vec2, seconds, sector_of};
+use crate::input::Odometry;
 use crate::output::{Gait, Reason, State};
 
 /// Steps of a planned motion.
 pub(crate) const HORIZON: usize = 20;
 /// A sensor is lost after this many seconds without echoes: two turns at the slowest spin.
 pub(crate) const LIDAR_TIMEOUT: f64 = 0.4;
+/// A pose is stale at this age, in seconds. One of a 5 Hz source may come 0.25 s late, stamped 0.1 s early.
+pub(crate) const POSE_TIMEOUT: f64 = 0.6;
 /// A plan is followed for this many seconds at most. Then the robot brakes.
 pub(crate) const PLAN_TIMEOUT: f64 = 0.2;
 /// Bearings for which the guard is given the nearest obstacle.
 pub(crate) const HAZARDS: usize = 128;
+/// Bearings for which it is given the nearest face among the raw echoes.
+pub(crate) const FACES: usize = 64;
+
+/// The estimator's newest word on the body, in the map frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fix {
+    pub odometry: Odometry,
+    /// When its velocities held.
+    pub velocity_ns: u64,
+    /// The standard deviation of its speed, in metres a second.
+    pub speed_deviation: f64,
+}
+
+impl Fix {
+    /// The standard deviation of a position that is predicted from it for `stamp_ns`, in metres.
+    pub fn doubt(&self, stamp_ns: u64) -> f64 {
+        self.speed_deviation * seconds(self.odometry.stamp_ns, stamp_ns).max(0.0)
+    }
+}
+
+/// A point on something upright, in the body frame at the time that it echoed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Face {
+    pub at: [f32; 2],
+    /// The low bits of that time.
+    pub time_us: u32,
+}
 
 /// What the controller hands the planner at the start of a planning step.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,12 +53,25 @@ pub struct Release {
     /// Where the commands sent until then will take the robot, and the last of them.
     pub(crate) pose: Pose,
     pub(crate) twist: Twist,
+    /// False unless a plan has lately told the controller where the robot is.
+    pub(crate) has_pose: bool,
     /// When the robot will be there.
     pub(crate) pose_ns: u64,
     /// The share of a commanded yaw rate that the base delivers.
     pub(crate) yaw_gain: f64,
     /// Why the guard holds the robot, if it does.
     pub(crate) fault: Option<Reason>,
+}
+
+impl Release {
+    /// The same, with what the planner has found out since the controller last heard from it.
+    pub(crate) fn completed(&self, fix: &Fix, pose_fault: Option<Reason>) -> Self {
+        Self {
+            pose: if self.has_pose { self.pose } else { fix.odometry.pose() },
+            fault: self.fault.or(pose_fault),
+            ..*self
+        }
+    }
 }
 
 /// What the sensors that still work can see.
@@ -80,7 +124,14 @@ pub struct Plan {
     pub(crate) mission: u32,
     pub(crate) motion: Motion,
     pub(crate) state: State,
-    pub(crate) reason: Reason,
+    /// With the supervisor's reason for that state.
+    pub(crate) diagnosis: Diagnosis,
+    /// The motion and the hazards are in the map frame.
+    pub(crate) alignment: Alignment,
+    pub(crate) fix: Option<Fix>,
+    /// Why that must not be driven on.
+    pub(crate) pose_fault: Option<Reason>,
+    pub(crate) faces: [Option<Face>; FACES],
     pub(crate) gait: Gait,
     pub(crate) crouch: f32,
     pub(crate) sight: Sight,
@@ -95,7 +146,11 @@ impl Default for Plan {
             mission: 0,
             motion: Motion { dt: 1.0, ..Motion::default() },
             state: State::Idle,
-            reason: Reason::StartUp,
+            diagnosis: Diagnosis::default(),
+            alignment: Alignment::default(),
+            fix: None,
+            pose_fault: None,
+            faces: [None; FACES],
             gait: Gait::Walk,
             crouch: 0.0,
             sight: Sight::default(),
@@ -107,10 +162,18 @@ impl Default for Plan {
 impl Plan {
     /// The planned x, y and heading in the odometry frame, stage by stage.
     pub fn poses(&self) -> impl Iterator<Item = [f64; 3]> {
-        self.motion.stages.iter().map(|(pose, _)| [pose.position.x, pose.position.y, pose.heading])
+        let (outward, turn) = (self.alignment.outward(), self.alignment.turn);
+        self.motion
+            .stages
+            .iter()
+            .map(move |(pose, _)| outward(pose.position).push(pose.heading + turn).into())
     }
 
-    /// In the odometry frame.
+    /// The body's pose in the odometry frame by the stack's own estimate, as this plan knew it.
+    pub fn body(&self) -> Option<Odometry> {
+        self.fix.map(|fix| self.alignment.odometry_outwards(&fix.odometry))
+    }
+
     pub(crate) fn hazards(&self) -> impl Iterator<Item = Vec2> + Clone {
         let origin = self.motion.stages[0].0.position;
         self.hazards

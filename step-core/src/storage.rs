@@ -2,6 +2,7 @@
 
 use crate::arena::Arena;
 use crate::config::{Capacity, Config, ConfigError, TILE};
+use crate::estimator::Estimator;
 use crate::map::Map;
 use crate::mpc::Mpc;
 use crate::perception::Perception;
@@ -12,7 +13,8 @@ impl Capacity {
     /// Words of storage that a stack with this many sensors needs.
     pub const fn words(&self, sensors: usize) -> usize {
         let side = self.map_tiles * TILE;
-        Perception::words(self.points, sensors)
+        Estimator::words(sensors, self.registration)
+            + Perception::words(self.points, sensors)
             + Map::words(side, self.ceilings)
             + RiskMap::words(side)
             + Router::words(side)

@@ -1,6 +1,7 @@
 //! The library behind `stepctl`.
 
 pub mod bench;
+pub mod calibration;
 pub mod capture;
 pub mod cloud;
 pub mod map_export;

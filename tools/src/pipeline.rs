@@ -84,17 +84,20 @@ impl<'a> Pipeline<'a> {
 
     /// Runs one control step, and the planning step if one is due.
     pub fn step(&mut self, now_ns: u64) -> Command {
-        let mut planned = None;
+        let (mut planned, mut estimation) = (None, Duration::ZERO);
         let mut watch = Stopwatch::probed(self.probe);
         self.command = self.stack.step_observed(now_ns, &mut |finished| {
             if let Some(index) = STAGES.iter().position(|(stage, _)| *stage == finished) {
                 planned.get_or_insert([Duration::ZERO; STAGES.len()])[index] += watch.lap_of(STAGES[index].1);
+            } else {
+                estimation += watch.lap_of("estimation");
             }
         });
         self.timings.control.record(watch.lap_of("control"));
         if let Some(times) = planned {
             self.timings.stages.iter_mut().zip(times).for_each(|(spread, time)| spread.record(time));
-            self.timings.cycle.record(times.iter().sum());
+            self.timings.estimation.record(estimation);
+            self.timings.cycle.record(estimation + times.iter().sum::<Duration>());
         }
         self.planned = planned;
         self.command

@@ -10,7 +10,7 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 use step_core::Stage;
 
-/// The stages of a planning step, with their names.
+/// The stages of a planning step that follow estimation, with their names.
 pub const STAGES: [(Stage, &str); 5] = [
     (Stage::Perception, "perception"),
     (Stage::Map, "map"),
@@ -100,6 +100,8 @@ pub struct Timings {
     pub packet: Spread,
     /// Taking one pose, goal or other input.
     pub input: Spread,
+    /// Registration and calibration, with which a planning step begins.
+    pub estimation: Spread,
     /// Each of [`STAGES`].
     pub stages: [Spread; STAGES.len()],
     /// A whole planning step.
@@ -117,7 +119,7 @@ impl Timings {
     /// Every spread by name, in the order of the data's flow.
     pub fn summaries(&self) -> impl Iterator<Item = (&'static str, Summary)> {
         let stages = STAGES.iter().zip(&self.stages).map(|((_, name), spread)| (*name, spread));
-        [("packet", &self.packet), ("input", &self.input)]
+        [("packet", &self.packet), ("input", &self.input), ("estimation", &self.estimation)]
             .into_iter()
             .chain(stages)
             .chain([("cycle", &self.cycle), ("control", &self.control)])

@@ -81,8 +81,17 @@ struct SlipTable {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct SourceTable<T> {
-    source: T,
+struct PoseTable {
+    source: PoseOrigin,
+    xyz: Option<Vec<f64>>,
+    rpy_deg: Option<Vec<f64>>,
+    calibrate: Option<bool>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ClockTable {
+    source: ClockSource,
 }
 
 #[derive(Default, Deserialize)]
@@ -92,8 +101,8 @@ struct File {
     lidar: Option<Vec<LidarTable>>,
     link: Link,
     base: BaseConfig,
-    pose: SourceTable<PoseOrigin>,
-    clock: SourceTable<ClockSource>,
+    pose: PoseTable,
+    clock: ClockTable,
     map: MapTable,
     risk: RiskTable,
     keep_out: Vec<KeepOutTable>,
@@ -119,7 +128,7 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
         topic: table.topic.clone(),
     };
     let core = file.core(&lidars)?;
-    let config = Config {
+    let mut config = Config {
         keep_out: Zones::new(&file.keep_out, core.resolution)?,
         slip_file: file.slip.model,
         slip_model: None,
@@ -135,6 +144,7 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
         live: file.live,
         toml,
     };
+    config.choose_frame();
     check_host(&config).map(|()| config)
 }
 
@@ -170,6 +180,9 @@ impl File {
         let mut core = step_core::Config::new(robot);
         self.map.lay_over(&mut core);
         self.risk.lay_over(&mut core);
+        core.pose.xyz = triple("pose.xyz", &self.pose.xyz, core.pose.xyz)?;
+        core.pose.rpy_deg = triple("pose.rpy_deg", &self.pose.rpy_deg, core.pose.rpy_deg)?;
+        core.pose.calibrate = self.pose.calibrate.unwrap_or(core.pose.calibrate);
         self.set_counts(&mut core)?;
 
         ConfigError::within("the number of [[lidar]] tables", lidars.len(), 1, MAX_SENSORS)?;
@@ -230,18 +243,19 @@ impl File {
     }
 }
 
+fn triple(key: &str, given: &Option<Vec<f64>>, default: [f64; 3]) -> Result<[f64; 3], ConfigError> {
+    let wrong = |_| ConfigError::new(format!("{key} must be a list of 3 numbers"));
+    given.as_deref().map_or(Ok(default), <[f64; 3]>::try_from).map_err(wrong)
+}
+
 impl LidarTable {
     fn sensor(&self, default: &Sensor) -> Result<Sensor, ConfigError> {
-        let triple = |key: &str, given: &Option<Vec<f64>>, default: [f64; 3]| {
-            let wrong = |_| ConfigError::new(format!("lidar.{key} must be a list of 3 numbers"));
-            given.as_deref().map_or(Ok(default), <[f64; 3]>::try_from).map_err(wrong)
-        };
         if self.topic.is_some() && (self.listen.is_some() || self.sender.is_some()) {
             return Err(ConfigError::new("lidar.topic cannot go with lidar.listen or lidar.sender"));
         }
         let mut sensor = default.clone();
-        sensor.xyz = triple("xyz", &self.xyz, default.xyz)?;
-        sensor.rpy_deg = triple("rpy_deg", &self.rpy_deg, default.rpy_deg)?;
+        sensor.xyz = triple("lidar.xyz", &self.xyz, default.xyz)?;
+        sensor.rpy_deg = triple("lidar.rpy_deg", &self.rpy_deg, default.rpy_deg)?;
         self.lay_over(&mut sensor);
         ConfigError::within("the number of [[lidar.mask]] tables", self.mask.len(), 0, MAX_MASKS)?;
         let reach = sensor.max_range;

@@ -15,7 +15,7 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
-use step_core::{Planner, SlipModel, Stack};
+use step_core::{Planner, PoseFrame, SlipModel, Stack};
 
 pub use crate::base::{BaseConfig, BaseKind};
 pub use crate::error::ConfigError;
@@ -124,6 +124,12 @@ impl Config {
         }
         self.slip_model = Some((json, Box::new(model)));
         Ok(())
+    }
+
+    /// Tells the core whose frame the odometry frame is, by the source of the poses.
+    pub(crate) fn choose_frame(&mut self) {
+        self.core.pose.frame =
+            if self.pose == PoseOrigin::Lidar { PoseFrame::Own } else { PoseFrame::Outside };
     }
 
     pub(crate) fn slip_model_json(&self) -> Option<&str> {

@@ -35,7 +35,7 @@ preset = "{name}"
 [[lidar]]                # a VLP-16; one to four of these tables
 listen = "127.0.0.1:2368"  # a real sensor needs "0.0.0.0:2368", which also hears broadcasts
 # sender = "192.168.1.201" # refuse packets from any other address
-xyz = [0.0, 0.0, {height:.2}]   # measure this
+xyz = [0.0, 0.0, {height:.2}]   # measure this, and then see `stepctl calibrate`
 rpy_deg = [0.0, 0.0, 0.0]  # Rz(yaw) Ry(pitch) Rx(roll); positive pitch looks down
 
 # [[lidar.mask]]         # a wedge, anticlockwise, that shows a mast rather than the world
@@ -62,6 +62,8 @@ address = "127.0.0.1:7401" # for link: where commands go
 
 [pose]
 source = "link"          # link | base | lidar | ros2
+xyz = [0.0, 0.0, 0.0]    # where the IMU or LiDAR sits whose pose is reported, if not the body's
+rpy_deg = [0.0, 0.0, 0.0]
 
 [clock]
 source = "system"        # system | link, which is lockstep with a simulator

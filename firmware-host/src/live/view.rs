@@ -121,9 +121,6 @@ impl View {
                     view.points.extend(batch.points().iter().filter(|point| point.has_echo));
                 }
             }
-            Event::Input(Input::Odometry(pose)) => {
-                (self.pose, self.pen.floor) = (Some(pose), pose.position[2])
-            }
             Event::Input(Input::Goal(goal)) => self.goal = Some(goal),
             Event::Input(Input::Stop) => self.goal = None,
             Event::Input(Input::Alpha(alpha)) => self.core.alpha = alpha.into(),
@@ -159,7 +156,8 @@ impl View {
         true
     }
 
-    pub fn show_scene(&self, scene: &Scene) {
+    pub fn show_scene(&mut self, scene: &Scene) {
+        (self.pose, self.pen.floor) = (scene.body, scene.body.map_or(0.0, |body| body.position[2]));
         self.log(&self.route, &self.pen.poses(&scene.route));
         self.log(&self.trajectory, &self.pen.poses(&scene.trajectory));
         for (layer, cells) in scene.layers() {

@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
-use step_core::Input;
+use step_core::{Diagnosis, Input};
 use step_hal::link::{FromStack, MAX_DATAGRAM, Message, Status, ToStack};
 
 use super::access::{self, FROM_HOST, Head, Key, TO_HOST};
@@ -13,6 +13,7 @@ use crate::HostError;
 
 /// How long one answer may take before the question is asked again.
 const RETRY: Duration = Duration::from_millis(200);
+const DIAGNOSIS_TRIES: usize = 3;
 
 /// Talks to a running host.
 pub struct Client {
@@ -63,6 +64,19 @@ impl Client {
         self.ask(None, |_| true)
     }
 
+    /// Why the mission is in its state, and the estimated mounts. A host that is older than this
+    /// question gives none.
+    pub fn diagnosis(&mut self) -> Result<Option<Diagnosis>, HostError> {
+        self.discard_waiting().map_err(|error| HostError::new(self.host, error))?;
+        for _ in 0..DIAGNOSIS_TRIES {
+            self.send(&ToStack::DiagnosisRequest)?;
+            if let Some(FromStack::Diagnosis(diagnosis)) = self.receive()? {
+                return Ok(Some(diagnosis));
+            }
+        }
+        Ok(None)
+    }
+
     /// Sends a goal, a stop or a risk level until the host's status shows that it was taken.
     pub fn order(&mut self, order: &ToStack) -> Result<Status, HostError> {
         let input = order.clone().into_input();
@@ -88,7 +102,9 @@ impl Client {
         self.discard_waiting().map_err(|error| HostError::new(self.host, error))?;
         while Instant::now() < deadline {
             order.into_iter().chain([&ToStack::StatusRequest]).try_for_each(|message| self.send(message))?;
-            if let Some(status) = self.receive()?.filter(&is_done) {
+            if let Some(FromStack::Status(status)) = self.receive()?
+                && is_done(&status)
+            {
                 return Ok(status);
             }
         }
@@ -104,7 +120,7 @@ impl Client {
         self.socket.set_nonblocking(false)
     }
 
-    fn receive(&mut self) -> Result<Option<Status>, HostError> {
+    fn receive(&mut self) -> Result<Option<FromStack>, HostError> {
         let mut buffer = [0; BUFFER_BYTES];
         let mut datagram = match self.socket.recv(&mut buffer) {
             Ok(length) => &buffer[..length],
@@ -126,9 +142,6 @@ impl Client {
             self.heard = Some((head, Instant::now()));
             datagram = plain;
         }
-        match FromStack::decode(datagram) {
-            Ok(Some(FromStack::Status(status))) => Ok(Some(status)),
-            _ => Ok(None),
-        }
+        Ok(FromStack::decode(datagram).ok().flatten())
     }
 }

@@ -12,7 +12,6 @@ use step_hal::link::{Hold, ToStack};
 
 use super::intake::{Intake, Polled};
 use super::lateness::Histogram;
-use super::localising::LocaliserPort;
 use super::monitor::PUBLISH_EVERY;
 use super::planning::PlannerPort;
 use super::timeline::{Timeline, sleep_until};
@@ -38,8 +37,6 @@ const PLANNER_SILENCE_NS: u64 = 1_000_000_000;
 pub(super) struct Control {
     controller: Controller,
     planner: PlannerPort,
-    /// With it, other sources' poses are only its prior.
-    localiser: Option<LocaliserPort>,
     inlets: Vec<Consumer<Event>>,
     timeline: Timeline,
     lateness: Histogram,
@@ -62,14 +59,12 @@ impl Control {
     pub fn new(
         config: &Config,
         planner: PlannerPort,
-        localiser: Option<LocaliserPort>,
         inlets: Vec<Consumer<Event>>,
         wall_clock: WallClock,
     ) -> Result<Box<Self>, HostError> {
         Ok(Box::new(Self {
             controller: Controller::new(&config.core).map_err(|error| HostError::new("config", error))?,
             planner,
-            localiser,
             inlets,
             timeline: Timeline::new(wall_clock),
             lateness: Histogram::new(),
@@ -112,7 +107,6 @@ impl Control {
         self.take_bridged(intake);
         self.take_messages(intake);
         self.take_reports(intake, base);
-        self.take_lidar_poses(intake);
         self.take_plan(intake);
 
         let (command, release) = self.controller.step(self.now_ns);
@@ -120,7 +114,7 @@ impl Control {
         base.command(&sent);
         self.planner.wake(release);
 
-        let changed = intake.note_step(self.now_ns, command, self.controller.reason());
+        let changed = intake.note_step(self.now_ns, command, self.controller.diagnosis());
         intake.status.command = sent;
         if changed || self.now_ns - self.published_ns >= PUBLISH_EVERY.as_nanos() as u64 {
             self.published_ns = self.now_ns;
@@ -136,7 +130,6 @@ impl Control {
                 match intake.poll_lidar(sensor, |wall_ns| timeline.to_stack(wall_ns)) {
                     Polled::Empty => break,
                     Polled::Ready(event) if self.planner.has_room_for_packets() => {
-                        self.localiser.iter_mut().for_each(|localiser| localiser.send(event.clone()));
                         self.pass_on(event, intake)
                     }
                     // The decoder will count a packet that is dropped here as lost.
@@ -158,9 +151,7 @@ impl Control {
                     Some(Ok(Event::Points { sensor, stamp_ns, batch })) => {
                         intake.batches[sensor] += 1;
                         let stamp_ns = self.timeline.to_stack(stamp_ns);
-                        let event = Event::Points { sensor, stamp_ns, batch };
-                        self.localiser.iter_mut().for_each(|localiser| localiser.send(event.clone()));
-                        self.pass_on(event, intake);
+                        self.pass_on(Event::Points { sensor, stamp_ns, batch }, intake);
                     }
                     Some(Ok(Event::Input(input))) => self.take(input, intake),
                     _ => break,
@@ -206,15 +197,6 @@ impl Control {
         self.tell_health(intake);
     }
 
-    /// They are on the stack's clock already.
-    fn take_lidar_poses(&mut self, intake: &mut Intake) {
-        self.localiser.iter().for_each(LocaliserPort::wake);
-        for _ in 0..BASE_BUDGET {
-            let Some(input) = self.localiser.as_mut().and_then(LocaliserPort::poll) else { break };
-            intake.admit(input).into_iter().for_each(|event| self.pass_on(event, intake));
-        }
-    }
-
     fn update_hold(&mut self, intake: &mut Intake) {
         let overflows = std::mem::replace(&mut self.overflowed, intake.link.overflowed()) != self.overflowed;
         let unrecorded = self.needs_recording && intake.is_losing_records();
@@ -242,6 +224,7 @@ impl Control {
         let mut is_delivered = false;
         while let Some((done, is_current)) = self.planner.poll(is_due) {
             intake.note_decoders(done.decoders);
+            intake.note_plan(&done.plan);
             intake.status.slowest_plan_us = intake.status.slowest_plan_us.max(done.took_us);
             self.heard_planner_ns = self.now_ns;
             is_delivered |= is_current && self.controller.deliver(&done.plan);
@@ -254,9 +237,7 @@ impl Control {
 
     fn take(&mut self, mut input: Input, intake: &mut Intake) {
         self.timeline.restamp(&mut input);
-        if let (Input::Odometry(_), Some(localiser)) = (&input, &mut self.localiser) {
-            intake.admit_prior(input).into_iter().for_each(|prior| localiser.send(prior));
-        } else if let Some(event) = intake.admit(input) {
+        if let Some(event) = intake.admit(input) {
             self.pass_on(event, intake);
         }
     }

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use step_core::{Command, Input, MAX_SENSORS, Reason};
+use step_core::{Command, Diagnosis, Input, MAX_SENSORS, Plan};
 use step_hal::Lidar;
 use step_hal::link::{FromStack, LidarStatus, Status, ToStack};
 use step_hal::vlp16::{self, PACKET_BYTES, POSITION_PACKET_BYTES, Packet};
@@ -35,7 +35,10 @@ pub(super) struct Intake {
     turned_away: [u64; MAX_SENSORS],
     decoders: [DecoderHealth; MAX_SENSORS],
     causes: Causes,
+    diagnosis: Diagnosis,
     takes_link_poses: bool,
+    /// Whether the poses that come in are only a hint, or not the body's. The status then shows the stack's own.
+    finds_own_poses: bool,
     tap: Option<Tap>,
     snapshots: Snapshots,
     outlets: ControlOutlets,
@@ -64,6 +67,9 @@ impl Intake {
             turned_away: [0; _],
             decoders: Default::default(),
             causes: Causes::default(),
+            diagnosis: Diagnosis::default(),
+            finds_own_poses: config.pose == PoseOrigin::Lidar
+                || [config.core.pose.xyz, config.core.pose.rpy_deg] != [[0.0; 3]; 2],
             takes_link_poses: matches!(config.pose, PoseOrigin::Link | PoseOrigin::Lidar),
             tap,
             snapshots,
@@ -98,14 +104,17 @@ impl Intake {
         Polled::Handled
     }
 
-    /// Reads the link's next datagram, and answers it if it asks for the status.
+    /// Reads the link's next datagram, and answers it if it asks for the status or the diagnosis.
     pub fn poll_link(&mut self) -> Polled<ToStack> {
         match self.link.poll() {
             None => return Polled::Empty,
             Some(Ok(None)) => {}
             Some(Ok(Some((ToStack::StatusRequest, peer)))) => {
                 self.count();
-                self.link.outlet.send(Some(&FromStack::Status(self.status.clone())), peer);
+                self.link.outlet.send(Some(&FromStack::Status(self.status.for_link())), peer);
+            }
+            Some(Ok(Some((ToStack::DiagnosisRequest, peer)))) => {
+                self.link.outlet.send(Some(&FromStack::Diagnosis(self.diagnosis)), peer)
             }
             Some(Ok(Some((ToStack::Odometry(_), _)))) if !self.takes_link_poses => {
                 self.refuse(Refusal::Unexpected(
@@ -123,15 +132,6 @@ impl Intake {
         self.causes.link = Some(refusal);
     }
 
-    /// Makes an event for the LiDAR odometer of another source's pose, unless it is out of range.
-    pub fn admit_prior(&mut self, input: Input) -> Option<Event> {
-        input
-            .validate()
-            .map_err(|error| self.refuse(Refusal::Value(error)))
-            .ok()
-            .map(|()| Event::Input(input))
-    }
-
     /// Makes an event of an input, unless its numbers are out of range.
     pub fn admit(&mut self, input: Input) -> Option<Event> {
         if let Err(error) = input.validate() {
@@ -140,7 +140,9 @@ impl Intake {
         }
         let status = &mut self.status;
         match input {
-            Input::Odometry(pose) => (status.pose, status.poses) = (Some(pose), status.poses + 1),
+            Input::Odometry(pose) if !self.finds_own_poses => {
+                (status.pose, status.poses) = (Some(pose), status.poses + 1)
+            }
             Input::Goal(goal) => (status.goal, status.orders) = (Some(goal), status.orders + 1),
             Input::Stop => (status.goal, status.orders) = (None, status.orders + 1),
             Input::Alpha(alpha) => (status.alpha, status.orders) = (alpha, status.orders + 1),
@@ -161,12 +163,21 @@ impl Intake {
     }
 
     /// Records a control step. Gives true if it changed the mission's state or the reason for it.
-    pub fn note_step(&mut self, now_ns: u64, command: Command, reason: Reason) -> bool {
+    pub fn note_step(&mut self, now_ns: u64, command: Command, diagnosis: Diagnosis) -> bool {
+        let reason = diagnosis.reason;
+        self.diagnosis = diagnosis;
         self.record(now_ns, &Event::Step { now_ns, command, reason });
         let status = &mut self.status;
         let changed = (status.command.state, status.reason) != (command.state, reason);
         (status.command, status.reason, status.steps) = (command, reason, status.steps + 1);
         changed
+    }
+
+    pub fn note_plan(&mut self, plan: &Plan) {
+        let status = &mut self.status;
+        if self.finds_own_poses && plan.body() != status.pose {
+            (status.pose, status.poses) = (plan.body(), status.poses + 1);
+        }
     }
 
     pub fn note_decoders(&mut self, decoders: [DecoderHealth; MAX_SENSORS]) {
@@ -182,8 +193,12 @@ impl Intake {
     pub fn publish(&mut self, is_planning: bool) {
         self.count();
         self.outlets.show_status(&self.status);
-        let _ =
-            self.snapshots.push(Snapshot { status: self.status.clone(), causes: self.causes, is_planning });
+        let _ = self.snapshots.push(Snapshot {
+            status: self.status.clone(),
+            causes: self.causes,
+            diagnosis: self.diagnosis,
+            is_planning,
+        });
     }
 
     /// Closes the sockets, and lets the recorder finish.

@@ -7,13 +7,12 @@ use step_core::{Input, Stack};
 use step_hal::link::ToStack;
 
 use super::intake::{Intake, Polled};
-use super::localising::Announcer;
 use super::monitor::PUBLISH_EVERY;
 use super::{Outcome, PlanObserver};
 use crate::base::Driver;
-use crate::config::{PoseOrigin, Storage};
+use crate::config::Storage;
 use crate::net::Refusal;
-use crate::{Config, Event, Feeder, HostError, Localiser};
+use crate::{Config, Event, Feeder, HostError};
 
 /// A `Tick` further ahead than this runs only its last step: a wrong one must not hang the host.
 const MAX_TICK_NS: u64 = 60_000_000_000;
@@ -25,9 +24,6 @@ const MAX_DATAGRAMS: usize = 8192;
 struct Lockstep<'a> {
     stack: Stack<'a>,
     feeder: Feeder,
-    /// With it, poses from the link are only its prior.
-    localiser: Option<Localiser<'a>>,
-    announcer: Announcer,
     intake: &'a mut Intake,
     after_plan: PlanObserver,
     period_ns: u64,
@@ -46,15 +42,9 @@ pub(super) fn run(
     let mut storage = Storage::default();
     let stack = config.stack(&mut storage).map_err(|error| HostError::new("config", error))?;
     let period_ns = config.core.timing.control_period_ns();
-    let (feeder, announcer, mut own_storage) = (Feeder::default(), Announcer::default(), Vec::new());
-    let localiser =
-        (config.pose == PoseOrigin::Lidar).then(|| Localiser::new(&config.core, &mut own_storage));
-    let localiser = localiser.transpose().map_err(|error| HostError::new("config", error))?;
     let mut host = Lockstep {
         stack,
-        feeder,
-        localiser,
-        announcer,
+        feeder: Feeder::default(),
         intake,
         after_plan,
         period_ns,
@@ -109,29 +99,14 @@ impl Lockstep<'_> {
             match self.intake.poll_lidar(sensor, |_| now_ns) {
                 Polled::Empty => break,
                 Polled::Handled => {}
-                Polled::Ready(event) => {
-                    self.feed(&event);
-                    self.localise(&event);
-                }
+                Polled::Ready(event) => self.feed(&event),
             }
         }
     }
 
     fn take(&mut self, input: Input) {
-        if let (Input::Odometry(_), Some(localiser)) = (&input, &mut self.localiser) {
-            self.intake.admit_prior(input).iter().for_each(|prior| localiser.feed(prior));
-        } else if let Some(event) = self.intake.admit(input) {
+        if let Some(event) = self.intake.admit(input) {
             self.feed(&event);
-        }
-    }
-
-    fn localise(&mut self, packet: &Event) {
-        let Some(localiser) = &mut self.localiser else { return };
-        localiser.feed(packet);
-        self.announcer.update(localiser.tracking());
-        while let Some(input) = self.localiser.as_mut().and_then(Localiser::poll) {
-            self.announcer.note(&input);
-            self.intake.admit(input).iter().for_each(|event| self.feed(event));
         }
     }
 
@@ -143,10 +118,11 @@ impl Lockstep<'_> {
     fn step(&mut self) {
         let mut has_planned = false;
         let command = self.stack.step_observed(self.next_step_ns, &mut |_| has_planned = true);
-        if self.intake.note_step(self.next_step_ns, command, self.stack.controller().reason()) {
+        if self.intake.note_step(self.next_step_ns, command, self.stack.controller().diagnosis()) {
             self.intake.publish(true);
         }
         if has_planned {
+            self.intake.note_plan(self.stack.planner().latest_plan());
             (self.after_plan)(self.stack.planner());
         }
         self.next_step_ns += self.period_ns;

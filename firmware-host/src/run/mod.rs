@@ -8,12 +8,10 @@
 //! ```
 //!
 //! Each arrow is a wait-free queue. In lockstep, one thread does the work of the first two.
-//! LiDAR odometry, if chosen, is one more thread that takes packets from control and returns poses.
 
 mod control;
 mod intake;
 mod lateness;
-mod localising;
 mod lockstep;
 mod monitor;
 mod peripherals;
@@ -31,7 +29,7 @@ use step_core::{Command, Planner, State};
 use step_hal::link::Status;
 
 use crate::base::{self, Driver};
-use crate::config::{ClockSource, PoseOrigin};
+use crate::config::ClockSource;
 use crate::peripherals::Peripherals;
 use crate::recording::{self, Recorder};
 use crate::system::{log, spawn, wall_clock_ns};
@@ -95,6 +93,7 @@ impl Host {
     /// Opens the base, the sockets and the recording, and starts the threads.
     pub fn start(self) -> Result<Running, HostError> {
         let Self { mut config, stop, driver, mut after_plan, wall_clock } = self;
+        config.choose_frame();
         config.core.validate().map_err(|error| HostError::new("config", error))?;
         config.read_slip_model("".as_ref()).map_err(|error| HostError::new("config", error))?;
         // A base may take seconds to open, in which the sockets would fill with stale data.
@@ -118,7 +117,7 @@ impl Host {
 
         // Declared after `running`, so that a failure releases the thread before it is joined.
         let (go, may_go) = mpsc::channel();
-        let (stop, mut odometry) = (Arc::clone(&running.stop), None);
+        let stop = Arc::clone(&running.stop);
         if config.clock == ClockSource::Link {
             let config = config.clone();
             running.spawn_control(intake, base, may_go, move |intake, base| {
@@ -127,16 +126,12 @@ impl Host {
         } else {
             let (port, planner) = planning::spawn(&config, after_plan, Arc::clone(&stop))?;
             running.planner = Some(planner);
-            let localiser;
-            (localiser, odometry) =
-                (config.pose == PoseOrigin::Lidar).then(|| localising::spawn(&config)).transpose()?.unzip();
-            let mut control = control::Control::new(&config, port, localiser, inlets, wall_clock)?;
+            let mut control = control::Control::new(&config, port, inlets, wall_clock)?;
             running
                 .spawn_control(intake, base, may_go, move |intake, base| control.run(intake, base, &stop))?;
         }
         if let (Some(control), Some(planner)) = (&running.control, &running.planner) {
-            let workers: Vec<_> = odometry.iter().chain([planner]).collect();
-            realtime::claim(&config.realtime, control, &workers)?;
+            realtime::claim(&config.realtime, control, planner)?;
         }
         if let (Some(path), Some(outflow)) = (&config.record.path, outflow) {
             running.recorder = Some(Recorder::start(path, &config, outflow)?);

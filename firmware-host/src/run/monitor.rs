@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use rtrb::{Consumer, Producer, RingBuffer};
 use sd_notify::NotifyState;
-use step_core::MAX_SENSORS;
+use step_core::{Diagnosis, MAX_SENSORS, Tracking};
 use step_hal::link::Status;
 use step_hal::vlp16;
 
@@ -49,6 +49,7 @@ pub(super) struct Causes {
 pub(super) struct Snapshot {
     pub status: Status,
     pub causes: Causes,
+    pub diagnosis: Diagnosis,
     pub is_planning: bool,
 }
 
@@ -59,11 +60,21 @@ pub(super) struct Monitor {
     latest: Snapshot,
     /// The counts as they were last warned of.
     warned: Status,
+    /// What was last said of registration, and of each mount being misplaced.
+    told: (Tracking, [bool; MAX_SENSORS]),
 }
 
 pub(super) fn channel() -> (Snapshots, Monitor) {
     let (producer, snapshots) = RingBuffer::new(QUEUE_SNAPSHOTS);
-    (producer, Monitor { snapshots, latest: Snapshot::default(), warned: Status::default() })
+    (
+        producer,
+        Monitor {
+            snapshots,
+            latest: Snapshot::default(),
+            warned: Status::default(),
+            told: Default::default(),
+        },
+    )
 }
 
 /// Outside systemd, this does nothing.
@@ -82,6 +93,7 @@ impl Monitor {
             }
             if warned_at.elapsed() >= WARN_EVERY {
                 self.warn();
+                self.tell_estimates();
                 warned_at = Instant::now();
             }
         }
@@ -98,11 +110,23 @@ impl Monitor {
         let (state, reason, hold) = mission(&snapshot.status);
         if (state, reason, hold) != mission(&self.latest.status) {
             let held = hold.map(|hold| format!(", held by the host: {hold:?}")).unwrap_or_default();
-            let line = format!("{state:?}: {reason:?}{held}");
+            let line = format!("{state:?}: {reason:?}{held}: {}", snapshot.diagnosis);
             notify(NotifyState::Status(&line));
             log(format_args!("{line}"));
         }
         self.latest = snapshot;
+    }
+
+    fn tell_estimates(&mut self) {
+        let Diagnosis { tracking, calibration, .. } = self.latest.diagnosis;
+        if std::mem::replace(&mut self.told.0, tracking) != tracking {
+            log(format_args!("registration: {tracking}"));
+        }
+        for ((number, told), mount) in (1..).zip(&mut self.told.1).zip(calibration.mounts.iter().flatten()) {
+            if !std::mem::replace(told, mount.is_misplaced) && mount.is_misplaced {
+                log(format_args!("warning: LiDAR {number} seems to be at {mount}"));
+            }
+        }
     }
 
     fn warn(&mut self) {

@@ -13,22 +13,18 @@ use crate::HostError;
 use crate::config::{Privileges, RealTime};
 use crate::system::log;
 
-/// Call it once all threads have all their memory, and before they start their work. The workers
-/// share the planner's settings.
-pub(super) fn claim<T>(settings: &RealTime, control: &JoinHandle<T>, workers: &[&JoinHandle<()>]) -> Outcome {
-    let (control, mut workers) = (control.as_pthread_t(), workers.iter().map(|worker| worker.as_pthread_t()));
+/// Call it once all threads have all their memory, and before they start their work.
+pub(super) fn claim<T>(settings: &RealTime, control: &JoinHandle<T>, planner: &JoinHandle<()>) -> Outcome {
+    let (control, planner) = (control.as_pthread_t(), planner.as_pthread_t());
     let unusable = |key| move |error| HostError::new(key, format!("cannot use those CPUs: {error}"));
     pin(control, &settings.control_cpus).map_err(unusable("realtime.control_cpus"))?;
-    workers
-        .clone()
-        .try_for_each(|worker| pin(worker, &settings.planner_cpus))
-        .map_err(unusable("realtime.planner_cpus"))?;
+    pin(planner, &settings.planner_cpus).map_err(unusable("realtime.planner_cpus"))?;
     if settings.privileges == Privileges::Off {
         return Ok(());
     }
     // In this order, the planner never outranks control.
     let scheduled = prioritise(control, settings.control_priority)
-        .and_then(|()| workers.try_for_each(|worker| prioritise(worker, settings.planner_priority)));
+        .and_then(|()| prioritise(planner, settings.planner_priority));
     // Locking also faults every page in. Future pages are left out: these threads map none, and
     // under a limit on locked memory, other threads' allocations would start to fail.
     let locked = mlockall(MlockAllFlags::MCL_CURRENT).map_err(io::Error::from);

@@ -21,17 +21,32 @@ pub struct Capacity {
     /// Whether the map has a layer for ceilings. Without it the robot never crouches: whatever is too
     /// low to pass under at full height is an obstacle.
     pub ceilings: bool,
+    /// Whether sweeps are registered, and mounts calibrated. Without that, the outside poses place the
+    /// rays, and only their jumps and their drift in height are taken out.
+    pub registration: bool,
 }
 
 impl Capacity {
     /// A map of 256 by 256 cells.
-    pub const DEFAULT: Self =
-        Self { map_tiles: 16, points: 16_384, expansions: 65_536, polygons: 384, ceilings: true };
+    pub const DEFAULT: Self = Self {
+        map_tiles: 16,
+        points: 16_384,
+        expansions: 65_536,
+        polygons: 384,
+        ceilings: true,
+        registration: true,
+    };
 
-    /// A map of 48 by 48 cells, without ceilings. With one sensor, it fits a microcontroller with 512 KiB
+    /// A map of 48 by 48 cells, without ceilings or registration. With one sensor, it fits a microcontroller with 512 KiB
     /// of RAM. Give it cells of about 0.2 m, so that the robot has room to stop within the map.
-    pub const SMALL: Self =
-        Self { map_tiles: 3, points: 512, expansions: 2304, polygons: 48, ceilings: false };
+    pub const SMALL: Self = Self {
+        map_tiles: 3,
+        points: 512,
+        expansions: 2304,
+        polygons: 48,
+        ceilings: false,
+        registration: false,
+    };
 
     pub(crate) fn validate(&self) -> Result<(), ConfigError> {
         within("map.tiles", self.map_tiles as f64, 3.0, 64.0)?;

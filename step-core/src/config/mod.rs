@@ -21,6 +21,8 @@ pub struct Config {
     pub robot: Robot,
     /// One to four range sensors. Points name their sensor by its index here.
     pub sensors: heapless::Vec<Sensor, MAX_SENSORS>,
+    /// What the poses that it is given are.
+    pub pose: PoseSource,
     /// Side of a map cell, in metres.
     pub resolution: f64,
     /// Risk level in [0, 1): 0 plans on mean risk, 0.9 on the worst tenth of outcomes.
@@ -197,6 +199,32 @@ impl Mask {
     }
 }
 
+/// What the outside poses are of, and what is made of them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct PoseSource {
+    /// Where the thing whose pose is reported, such as an IMU, sits in the body frame.
+    pub xyz: [f64; 3],
+    /// Its orientation, as for a [`Sensor`].
+    pub rpy_deg: [f64; 3],
+    /// The frame of goals, zones and outputs.
+    pub frame: PoseFrame,
+    /// Whether the sensors' mounts and the poses' clock offset are estimated, or taken as exact.
+    pub calibrate: bool,
+}
+
+/// Which frame is the odometry frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum PoseFrame {
+    /// That of the poses that the stack is given. Without them it halts.
+    Outside,
+    /// The body frame at start-up, levelled, as LiDAR odometry follows it. Any poses are only a hint.
+    Own,
+}
+
 /// The two fixed steps. A plan released at control step k takes effect at step `k + plan_delay`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -265,6 +293,7 @@ impl Config {
         Self {
             robot,
             sensors: heapless::Vec::from_array([sensor]),
+            pose: PoseSource { xyz: [0.0; 3], rpy_deg: [0.0; 3], frame: PoseFrame::Outside, calibrate: true },
             resolution: 0.1,
             alpha: 0.9,
             timing: Timing::DEFAULT,
@@ -291,6 +320,10 @@ impl Config {
         within("robot.kappa", robot.kappa, 0.0, 0.9)?;
         within("lidar (how many)", self.sensors.len() as f64, 1.0, MAX_SENSORS as f64)?;
         self.sensors.iter().try_for_each(Sensor::validate)?;
+        self.pose.xyz.iter().try_for_each(|&v| within("pose.xyz", v, -5.0, 5.0))?;
+        self.pose.rpy_deg.iter().try_for_each(|&v| within("pose.rpy_deg", v, -360.0, 360.0))?;
+        let [has, needs] = [self.capacity.registration, self.pose.frame == PoseFrame::Own].map(f64::from);
+        within("capacity.registration (which LiDAR odometry needs)", has, needs, 1.0)?;
         self.capacity.validate()?;
         // Clearance is measured 24 cells out, which must span the robot's half width. And the robot
         // must be able to stop within the map, wherever in the middle tile it is.

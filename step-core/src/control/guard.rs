@@ -1,16 +1,21 @@
 //! The guard has the last word on every command, and trusts neither planner.
 //!
 //! It brakes on a stale input, a value that is not finite, and motion that could not be stopped
-//! short of an obstacle. What it lets through is clamped to the limits of speed and acceleration,
+//! short of an obstacle. It has two lists of those: the plan's, and the faces among the raw echoes,
+//! which it follows by its own commands, with no map and no pose. What it lets through is clamped to the limits of speed and acceleration,
 //! and to the directions that a working sensor watches.
 
 use crate::config::Robot;
 use crate::geometry::{Footprint, Pose, Twist, Vec2, direction, seconds};
 use crate::output::Reason;
-use crate::plan::{LIDAR_TIMEOUT, PLAN_TIMEOUT, Plan};
+use crate::plan::{FACES, Face, LIDAR_TIMEOUT, PLAN_TIMEOUT, POSE_TIMEOUT, Plan};
 
-/// Seconds without a pose: three beats of a 10 Hz source.
-const POSE_TIMEOUT: f64 = 0.35;
+/// A pose may be stamped this many seconds ahead: as much as calibration makes up for.
+const MAX_LEAD: f64 = 0.15;
+/// The mounts are taken as configured for the faces. So those may be this many metres within the
+/// robot's sides, and it stops this many seconds sooner for them.
+const FACE_SLACK: f64 = 0.05;
+const FACE_LEAD: f64 = 0.08;
 /// Poses along the stopping arc that are checked.
 const CHECKS: u8 = 4;
 
@@ -19,22 +24,24 @@ pub(super) struct Guard {
     dt: f64,
     /// The last command.
     pub sent: Twist,
+    /// Where the commands have taken the robot since the faces were placed, and those faces.
+    reckoned: Pose,
+    faces: heapless::Vec<[f32; 2], FACES>,
 }
 
-/// The first input that is too old, or from the future. `plan_age` is in seconds.
-pub(super) fn stale_input(now_ns: u64, pose_ns: Option<u64>, plan: &Plan, plan_age: f64) -> Option<Reason> {
-    let fresh = |stamp_ns: Option<u64>, limit: f64| {
-        stamp_ns.is_some_and(|stamp_ns| seconds(stamp_ns, now_ns).abs() < limit)
-    };
-    if !fresh(pose_ns, POSE_TIMEOUT) {
-        Some(Reason::StalePose)
-    } else if plan_age > PLAN_TIMEOUT {
-        Some(Reason::StalePlan)
-    } else if !fresh(plan.sight.newest_ns, LIDAR_TIMEOUT) {
-        Some(Reason::StaleLidar)
-    } else {
-        None
+/// What is wrong with the stamp of the newest outside pose, if anything.
+pub(super) fn pose_fault(now_ns: u64, pose_ns: Option<u64>) -> Option<Reason> {
+    match pose_ns.map(|pose_ns| seconds(pose_ns, now_ns)) {
+        Some(age) if age < -MAX_LEAD => Some(Reason::PoseAhead),
+        Some(age) if age < POSE_TIMEOUT => None,
+        _ => Some(Reason::StalePose),
     }
+}
+
+/// Whether the plan, or what it was made from, is too old. `plan_age` is in seconds.
+pub(super) fn stale_input(now_ns: u64, plan: &Plan, plan_age: f64) -> Option<Reason> {
+    let sees = plan.sight.newest_ns.is_some_and(|stamp_ns| seconds(stamp_ns, now_ns).abs() < LIDAR_TIMEOUT);
+    if plan_age > PLAN_TIMEOUT { Some(Reason::StalePlan) } else { (!sees).then_some(Reason::StaleLidar) }
 }
 
 pub(super) fn is_finite(twist: &Twist) -> bool {
@@ -43,12 +50,37 @@ pub(super) fn is_finite(twist: &Twist) -> bool {
 
 impl Guard {
     pub fn new(robot: &Robot, dt: f64) -> Self {
-        Self { robot: *robot, dt, sent: Twist::default() }
+        Self {
+            robot: *robot,
+            dt,
+            sent: Twist::default(),
+            reckoned: Pose::default(),
+            faces: heapless::Vec::new(),
+        }
+    }
+
+    /// Takes new faces. `travel` gives where the commands since a time will take the robot.
+    pub fn see(&mut self, faces: &[Option<Face>], now_ns: u64, travel: impl Fn(u64) -> Pose) {
+        let placed = faces.iter().flatten().map(|&Face { at, time_us }| {
+            let age_us = ((now_ns / 1000) as u32).wrapping_sub(time_us) as i32;
+            let stamp_ns = now_ns.saturating_add_signed(-1000 * i64::from(age_us));
+            <[f32; 2]>::from(travel(stamp_ns).local(Vec2::new(at[0].into(), at[1].into())).cast::<f32>())
+        });
+        (self.reckoned, self.faces) = (Pose::default(), placed.take(FACES).collect());
+    }
+
+    /// Follows one step of this motion.
+    pub fn reckon(&mut self, effect: Twist) {
+        self.reckoned = self.reckoned.advanced(effect, self.dt);
     }
 
     /// One step of braking, along the present arc. The base turns at `yaw_gain` times the command.
     pub fn brake(&mut self, yaw_gain: f64) {
-        self.sent = self.sent.braked(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain, self.dt);
+        self.brake_for(self.dt, yaw_gain);
+    }
+
+    pub fn brake_for(&mut self, seconds: f64, yaw_gain: f64) {
+        self.sent = self.sent.braked(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain, seconds);
     }
 
     /// Sends `command` if it is safe from `pose`, and gives true; else brakes. The base turns at
@@ -56,7 +88,12 @@ impl Guard {
     pub fn pass(&mut self, command: Twist, pose: Pose, yaw_gain: f64, plan: &Plan) -> bool {
         let command = self.clamp(command, yaw_gain, plan.sight.open);
         let effect = Twist { yaw_rate: command.yaw_rate * yaw_gain, ..command };
-        let safe = is_finite(&command) && self.can_stop(effect, pose, plan.hazards());
+        let mut slim = self.robot;
+        slim.width -= (2.0 * FACE_SLACK).min(0.5 * slim.width);
+        let faces = self.faces.iter().map(|&[x, y]| Vec2::new(x.into(), y.into()));
+        let safe = is_finite(&command)
+            && can_stop(&self.robot, self.dt, effect, pose, plan.hazards())
+            && can_stop(&slim, self.dt + FACE_LEAD, effect, self.reckoned, faces);
         if safe {
             self.sent = command
         } else {
@@ -84,25 +121,24 @@ impl Guard {
             yaw_rate: self.sent.yaw_rate + (command.yaw_rate - self.sent.yaw_rate).clamp(-turning, turning),
         }
     }
+}
 
-    /// Whether one more step at `twist`, then full braking, touches no hazard. One that is inside
-    /// the footprint already may be left, but not run farther into.
-    fn can_stop(&self, twist: Twist, pose: Pose, hazards: impl Iterator<Item = Vec2>) -> bool {
-        let robot = &self.robot;
-        let time = self.dt + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel);
-        let footprint = |check: usize| {
-            let pose = pose.advanced(twist, time * check as f64 / f64::from(CHECKS));
-            Footprint::new(robot, pose.position, direction(pose.heading))
-        };
-        let reach = robot.turning_radius() + twist.velocity.norm() * time;
-        let mut near =
-            hazards.filter(|hazard| (hazard - pose.position).norm_squared() < reach * reach).peekable();
-        near.peek().is_none() || {
-            let [now, later @ ..]: [Footprint; CHECKS as usize + 1] = core::array::from_fn(footprint);
-            near.all(|hazard| {
-                later.iter().all(|then| then.depth_of(hazard) <= now.depth_of(hazard).max(0.0) + 1e-7)
-            })
-        }
+/// Whether `lead` more seconds at `twist`, then full braking, touches no hazard. One that is inside
+/// the footprint already may be left, but not run farther into.
+fn can_stop(robot: &Robot, lead: f64, twist: Twist, pose: Pose, hazards: impl Iterator<Item = Vec2>) -> bool {
+    let time = lead + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel);
+    let footprint = |check: usize| {
+        let pose = pose.advanced(twist, time * check as f64 / f64::from(CHECKS));
+        Footprint::new(robot, pose.position, direction(pose.heading))
+    };
+    let reach = robot.turning_radius() + twist.velocity.norm() * time;
+    let mut near =
+        hazards.filter(|hazard| (hazard - pose.position).norm_squared() < reach * reach).peekable();
+    near.peek().is_none() || {
+        let [now, later @ ..]: [Footprint; CHECKS as usize + 1] = core::array::from_fn(footprint);
+        near.all(|hazard| {
+            later.iter().all(|then| then.depth_of(hazard) <= now.depth_of(hazard).max(0.0) + 1e-7)
+        })
     }
 }
 
@@ -161,10 +197,11 @@ mod tests {
     #[test]
     fn each_stale_input_is_named() {
         let (plan, second) = (plan_with_post_at(9.0), 1_000_000_000);
-        assert_eq!(stale_input(0, Some(0), &plan, 0.0), None);
-        assert_eq!(stale_input(0, None, &plan, 0.0), Some(Reason::StalePose));
-        assert_eq!(stale_input(0, Some(second), &plan, 0.0), Some(Reason::StalePose));
-        assert_eq!(stale_input(0, Some(0), &plan, 0.21), Some(Reason::StalePlan));
-        assert_eq!(stale_input(second, Some(second), &plan, 0.0), Some(Reason::StaleLidar));
+        assert_eq!(pose_fault(second, Some(second / 2)).or(stale_input(0, &plan, 0.0)), None);
+        assert_eq!(pose_fault(0, None), Some(Reason::StalePose));
+        assert_eq!(pose_fault(second, Some(0)), Some(Reason::StalePose));
+        assert_eq!(pose_fault(0, Some(second / 4)), Some(Reason::PoseAhead));
+        assert_eq!(stale_input(0, &plan, 0.21), Some(Reason::StalePlan));
+        assert_eq!(stale_input(second, &plan, 0.0), Some(Reason::StaleLidar));
     }
 }

@@ -8,11 +8,12 @@ mod tracker;
 use guard::Guard;
 use response::Response;
 
-use crate::config::{Config, ConfigError, Robot, Timing};
+use crate::config::{Config, ConfigError, PoseFrame, Robot, Timing};
+use crate::diagnosis::Diagnosis;
 use crate::geometry::{Pose, seconds};
-use crate::input::{BaseHealth, Input, InputError, Odometry};
+use crate::input::{BaseHealth, Input, InputError};
 use crate::output::{Command, Reason, State};
-use crate::plan::{Plan, Release};
+use crate::plan::{PLAN_TIMEOUT, POSE_TIMEOUT, Plan, Release};
 
 /// The control step: tracker and guard.
 pub struct Controller {
@@ -24,7 +25,11 @@ pub struct Controller {
     /// When the last release's plan takes effect, and that plan once it has come.
     due_step: Option<u64>,
     pending: Option<Plan>,
-    odometry: Option<Odometry>,
+    /// The stamp of the newest outside pose, if the robot depends on those.
+    pose_ns: Option<u64>,
+    needs_poses: bool,
+    /// The time of the last step.
+    last_ns: Option<u64>,
     mission: u32,
     /// Why there is no goal, if there is none.
     idle: Option<Reason>,
@@ -47,7 +52,9 @@ impl Controller {
             plan: Plan::default(),
             due_step: None,
             pending: None,
-            odometry: None,
+            pose_ns: None,
+            needs_poses: config.pose.frame == PoseFrame::Outside,
+            last_ns: None,
             mission: 0,
             idle: Some(Reason::StartUp),
             base: BaseHealth::Ready,
@@ -62,19 +69,8 @@ impl Controller {
     pub fn handle(&mut self, input: &Input) -> Result<(), InputError> {
         input.validate()?;
         match *input {
-            Input::Correction(ref correction) => {
-                // A plan from before it then misses the pose, and the tracker brakes until the next.
-                self.odometry = self
-                    .odometry
-                    .zip(correction.keyframes.last())
-                    .map(|(odometry, by)| by.moved_odometry(odometry));
-            }
-            Input::Odometry(odometry)
-                if self.odometry.is_none_or(|last| odometry.supersedes(last.stamp_ns)) =>
-            {
-                let dt = self.odometry.map_or(0.0, |last| seconds(last.stamp_ns, odometry.stamp_ns));
-                self.response.observe(&odometry, dt);
-                self.odometry = Some(odometry);
+            Input::Odometry(odometry) if self.pose_ns.is_none_or(|last_ns| odometry.supersedes(last_ns)) => {
+                self.pose_ns = Some(odometry.stamp_ns);
             }
             Input::Goal(_) => {
                 (self.mission, self.idle) = (self.mission.wrapping_add(1), None);
@@ -110,15 +106,19 @@ impl Controller {
 
     /// Runs one control step. At the planning rate, it also releases a planning step.
     pub fn step(&mut self, now_ns: u64) -> (Command, Option<Release>) {
+        self.wake(now_ns);
         if self.plan_is_due() {
-            (self.plan, self.due_step) = (self.pending.take().unwrap_or(self.plan), None);
+            self.due_step = None;
+            self.adopt_plan(now_ns);
         }
-        let pose =
-            self.odometry.map_or_else(Pose::default, |odometry| self.response.predict(&odometry, now_ns));
+        let pose = self.plan.fix.map_or_else(Pose::default, |fix| {
+            self.response.predict(fix.odometry.pose(), fix.odometry.stamp_ns, now_ns)
+        });
         let fault = self.fault(now_ns);
         let is_tracking =
             self.steer(pose, fault.is_none() && self.idle.is_none() && !self.plan.motion.is_stop);
         self.response.record(now_ns, self.guard.sent);
+        self.guard.reckon(self.response.effect_of(self.guard.sent));
 
         let is_release = self.step.is_multiple_of(self.timing.plan_every.into());
         let release = is_release.then(|| self.release(now_ns, pose, fault, is_tracking));
@@ -129,6 +129,33 @@ impl Controller {
     /// Why the last command had the state that it had.
     pub fn reason(&self) -> Reason {
         self.reason
+    }
+
+    /// The same with the particulars, as of the plan in force.
+    pub fn diagnosis(&self) -> Diagnosis {
+        let hazard = self.plan.diagnosis.hazard.filter(|_| self.plan.diagnosis.reason == self.reason);
+        Diagnosis { reason: self.reason, hazard, ..self.plan.diagnosis }
+    }
+
+    /// After a stall of this computer, the base has stopped by its own timeout, and the plan is old.
+    fn wake(&mut self, now_ns: u64) {
+        let stalled = self.last_ns.replace(now_ns).map_or(0.0, |last_ns| seconds(last_ns, now_ns));
+        if stalled > PLAN_TIMEOUT {
+            self.guard.brake_for(stalled, self.response.yaw_gain);
+            (self.plan.motion.is_stop, self.pending) = (true, None);
+        }
+    }
+
+    fn adopt_plan(&mut self, now_ns: u64) {
+        let Some(plan) = self.pending.take() else { return };
+        if let Some((before, fix)) = self.plan.fix.zip(plan.fix) {
+            let dt = seconds(before.velocity_ns, fix.velocity_ns);
+            self.response.observe(fix.odometry.twist(), fix.velocity_ns, dt);
+        }
+        self.plan = plan;
+        self.guard.see(&self.plan.faces, now_ns, |stamp_ns| {
+            self.response.predict(Pose::default(), stamp_ns, now_ns)
+        });
     }
 
     /// Seconds from the start of the plan in force to `steps` after this one.
@@ -147,12 +174,10 @@ impl Controller {
         {
             Some(Reason::NotFinite)
         } else {
-            guard::stale_input(
-                now_ns,
-                self.odometry.map(|odometry| odometry.stamp_ns),
-                &self.plan,
-                self.plan_time(0),
-            )
+            let outside = guard::pose_fault(now_ns, self.pose_ns).filter(|_| self.needs_poses);
+            outside
+                .or(self.plan.pose_fault)
+                .or_else(|| guard::stale_input(now_ns, &self.plan, self.plan_time(0)))
         }
     }
 
@@ -186,6 +211,10 @@ impl Controller {
             pose_ns: now_ns.wrapping_add(((delay + self.response.delay()) * 1e9) as u64),
             pose: pose.advanced(moving.blend(twist, 0.5), delay),
             twist,
+            has_pose: self
+                .plan
+                .fix
+                .is_some_and(|fix| seconds(fix.odometry.stamp_ns, now_ns).abs() < POSE_TIMEOUT),
             yaw_gain: self.response.yaw_gain,
             fault,
         }
@@ -197,12 +226,14 @@ impl Controller {
         (state, self.reason) = match (self.idle, fault) {
             (_, Some(Reason::EmergencyStop)) => (State::Halted, Reason::EmergencyStop),
             (Some(reason), _) => (State::Idle, reason),
-            _ if is_current && self.plan.state == State::Arrived => (State::Arrived, self.plan.reason),
-            _ if is_current && self.plan.reason == Reason::RecoveryFailed => {
+            _ if is_current && self.plan.state == State::Arrived => {
+                (State::Arrived, self.plan.diagnosis.reason)
+            }
+            _ if is_current && self.plan.diagnosis.reason == Reason::RecoveryFailed => {
                 (State::Halted, Reason::RecoveryFailed)
             }
             (None, Some(fault)) => (State::Halted, fault),
-            (None, None) if is_current => (self.plan.state, self.plan.reason),
+            (None, None) if is_current => (self.plan.state, self.plan.diagnosis.reason),
             (None, None) => (State::Driving, Reason::NewGoal),
         };
         let sent = self.guard.sent;

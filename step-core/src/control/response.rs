@@ -6,7 +6,6 @@
 //! tracker may act as if there were no delay.
 
 use crate::geometry::{Pose, Twist, seconds};
-use crate::input::Odometry;
 
 /// Commands are remembered in slots of 10 ms, for longer than the greatest delay and a stale pose.
 const SLOT_NS: u64 = 10_000_000;
@@ -70,12 +69,11 @@ impl Response {
         self.sent[(slot % SLOTS as u64) as usize]
     }
 
-    /// Learns from a pose that came `dt` seconds after the last.
-    pub fn observe(&mut self, odometry: &Odometry, dt: f64) {
-        let (measured, dt) = (odometry.twist(), dt.clamp(0.0, 0.1));
-        let sent = |delay: usize| {
-            self.sent_in((odometry.stamp_ns / SLOT_NS).saturating_sub((delay * DELAY_STRIDE) as u64))
-        };
+    /// Learns from a velocity that held `dt` seconds after the last.
+    pub fn observe(&mut self, measured: Twist, stamp_ns: u64, dt: f64) {
+        let dt = dt.clamp(0.0, 0.1);
+        let sent =
+            |delay: usize| self.sent_in((stamp_ns / SLOT_NS).saturating_sub((delay * DELAY_STRIDE) as u64));
         let candidates: [Twist; DELAYS] = core::array::from_fn(sent);
         let asked = candidates[self.delay].pace(self.radius);
         if measured.pace(self.radius) < AT_REST {
@@ -126,12 +124,12 @@ impl Response {
         (self.delay * DELAY_STRIDE) as f64 * SLOT_NS as f64 * 1e-9
     }
 
-    /// Where the robot will be once the commands sent until `now_ns` have taken effect.
-    pub fn predict(&self, odometry: &Odometry, now_ns: u64) -> Pose {
+    /// Where a robot that was at `pose` will be once the commands sent until `now_ns` have taken effect.
+    pub fn predict(&self, pose: Pose, stamp_ns: u64, now_ns: u64) -> Pose {
         const PIECES: u64 = 4;
-        let span = (seconds(odometry.stamp_ns, now_ns) + self.delay()).clamp(0.0, 0.9);
+        let span = (seconds(stamp_ns, now_ns) + self.delay()).clamp(0.0, 0.9);
         let piece_ns = (span * 1e9) as u64 / PIECES;
-        (0..PIECES).rev().fold(odometry.pose(), |pose, piece| {
+        (0..PIECES).rev().fold(pose, |pose, piece| {
             let command = self.sent_in(now_ns.saturating_sub(piece * piece_ns + piece_ns / 2) / SLOT_NS);
             pose.advanced(self.effect_of(command), span / PIECES as f64)
         })
@@ -153,18 +151,7 @@ mod tests {
             for ms in (0..6000).step_by(5) {
                 let (stamp_ns, felt) = (1_000_000 * (ms as u64 + 5000), command(ms - delay_ms));
                 response.record(stamp_ns, command(ms));
-                let (linear, angular) =
-                    ([felt.velocity.x as f32, 0.0, 0.0], [0.0, 0.0, (gain * felt.yaw_rate) as f32]);
-                response.observe(
-                    &Odometry {
-                        stamp_ns,
-                        position: [0.0; 3],
-                        orientation: [0.0, 0.0, 0.0, 1.0],
-                        linear,
-                        angular,
-                    },
-                    0.005,
-                );
+                response.observe(Twist { yaw_rate: gain * felt.yaw_rate, ..felt }, stamp_ns, 0.005);
             }
             assert_eq!(response.delay as i64 * 40, delay_ms);
             assert!((response.yaw_gain - gain).abs() < 0.02);

@@ -1,10 +1,12 @@
-//! Planar geometry in the odometry frame: metres, and radians anticlockwise from x.
+//! Geometry, mostly in the plane: metres, and radians anticlockwise from x.
 
+mod alignment;
 mod polygon;
 
 use core::f64::consts::{PI, TAU};
 
-use nalgebra::{Quaternion, UnitQuaternion};
+pub(crate) use alignment::Alignment;
+use nalgebra::{Isometry3, Quaternion, UnitQuaternion, Vector3};
 pub(crate) use polygon::{Contact, Footprint, Polygon};
 
 use crate::input::{Keyframe, Odometry};
@@ -49,6 +51,22 @@ pub(crate) fn sector_of(x: f32, y: f32) -> usize {
 /// Seconds from `earlier` to `later`; negative if they are the other way round.
 pub(crate) fn seconds(earlier_ns: u64, later_ns: u64) -> f64 {
     later_ns.wrapping_sub(earlier_ns) as i64 as f64 * 1e-9
+}
+
+/// The stamp that is `seconds` later, or earlier if they are negative.
+pub(crate) fn later(stamp_ns: u64, seconds: f64) -> u64 {
+    stamp_ns.saturating_add_signed((seconds * 1e9) as i64)
+}
+
+/// A mount, as the config gives it.
+pub(crate) fn isometry(xyz: [f64; 3], rpy_deg: [f64; 3]) -> Isometry3<f64> {
+    let [roll, pitch, yaw] = rpy_deg.map(f64::to_radians);
+    Isometry3::from_parts(xyz.into(), UnitQuaternion::from_euler_angles(roll, pitch, yaw))
+}
+
+/// A pose in space, seen from above.
+pub(crate) fn planar(pose: &Isometry3<f64>) -> Pose {
+    Pose { position: pose.translation.vector.xy(), heading: bearing((pose.rotation * Vector3::x()).xy()) }
 }
 
 /// A place and a heading.
@@ -147,26 +165,10 @@ impl Keyframe {
         after + rotate(point - before, direction(self.turn.into()))
     }
 
-    pub(crate) fn moved_pose(&self, pose: Pose) -> Pose {
-        Pose { position: self.moved(pose.position), heading: pose.heading + f64::from(self.turn) }
-    }
-
     /// The same in space.
-    pub(crate) fn moved_placement(
-        &self,
-        position: [f64; 3],
-        attitude: UnitQuaternion<f32>,
-    ) -> ([f64; 3], UnitQuaternion<f32>) {
-        let turn = UnitQuaternion::from_axis_angle(&nalgebra::Vector3::z_axis(), self.turn);
-        (
-            self.moved(Vec2::new(position[0], position[1])).push(position[2] + self.lift()).into(),
-            turn * attitude,
-        )
-    }
-
-    pub(crate) fn moved_odometry(&self, odometry: Odometry) -> Odometry {
-        let (position, attitude) = self.moved_placement(odometry.position, odometry.attitude());
-        Odometry { position, orientation: attitude.coords.into(), ..odometry }
+    pub(crate) fn isometry(&self) -> Isometry3<f64> {
+        let turn = UnitQuaternion::new(Vector3::z() * f64::from(self.turn));
+        Isometry3::from_parts((Vector3::from(self.after) - turn * Vector3::from(self.before)).into(), turn)
     }
 
     pub(crate) fn lift(&self) -> f64 {

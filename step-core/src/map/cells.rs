@@ -3,13 +3,16 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Spot;
-use super::frame::{MapFrame, Scroll, TILE, TileMask};
+use super::frame::{MapFrame, Scroll, TILE, TileMask, set_bits};
 use crate::arena::Arena;
 use crate::numeric::{greater, lesser};
 
 /// Growth of a height's variance with age, in square metres a second: the odometry's drift that
 /// remains after the datum has followed it.
 const AGEING: f32 = 0.006 * 0.006;
+
+/// A look is passed over if its shared error has this many times the variance of what is known.
+const OUTRANKED: f32 = 2.0;
 
 /// The ground's height, as a Kalman filter with a random-walk model, and how the ground echoes.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -50,6 +53,9 @@ impl Ground {
             let surprise = height - self.height;
             if self.stamp_ms != now_ms && surprise * surprise > 16.0 * (prior + noise + shared) {
                 prior += surprise * surprise; // The ground has changed, or was misjudged.
+            } else if shared > OUTRANKED * prior {
+                // Far looks all err alike, so their number would only drag a near one to their error.
+                return;
             }
             let gain = prior / (prior + noise + shared);
             self.height += gain * surprise;
@@ -127,6 +133,10 @@ pub(crate) struct Solid {
 }
 
 impl Solid {
+    pub fn lift(&mut self, by: f32) {
+        (self.low, self.top, self.base) = (self.low + by, self.top + by, self.base + by);
+    }
+
     /// Whether its echoes span more height than any ground could within one cell.
     pub fn stands(&self, max_step: f32) -> bool {
         self.top - self.low > 1.5 * max_step
@@ -173,6 +183,17 @@ impl<'a> Solids<'a> {
         scroll.apply_to_marked(self.cells, self.confirmed);
         self.scrolled_ms = Some(now_ms);
         scroll.apply(self.confirmed, 1, [0; TILE]);
+    }
+
+    /// Raises each solid that counts by what `by` gives for its column and row.
+    pub(super) fn lift(&mut self, frame: &MapFrame, by: impl Fn(usize, usize) -> f32) {
+        for (tile, mask) in self.confirmed.iter().enumerate() {
+            let [left, bottom] = frame.corner_of(tile);
+            for (row, &bits) in (bottom..).zip(mask) {
+                set_bits(bits)
+                    .for_each(|bit| self.cells[row * frame.side + left + bit].lift(by(left + bit, row)));
+            }
+        }
     }
 
     pub(super) fn is_confirmed(&self, frame: &MapFrame, spot: &Spot) -> bool {
@@ -258,6 +279,14 @@ mod tests {
         (0..1000).for_each(|_| ground.measure(1.0, 1e-4, 4e-4, u32::MAX));
         assert_eq!(ground.variance, 4e-4);
         assert!((ground.variance_at(9_999) - (4e-4 + 10.0 * AGEING)).abs() < 1e-7);
+    }
+
+    #[test]
+    fn a_near_look_outranks_any_number_of_far_ones() {
+        let mut ground = Ground::zeroed();
+        ground.measure(1.0, 1e-4, 1e-4, 0);
+        (0..10_000).for_each(|look| ground.measure(1.06, 1e-4, 9e-4, look / 10));
+        assert_eq!(ground.height, 1.0);
     }
 
     #[test]

@@ -1,4 +1,5 @@
-//! Follows the odometry's drift in height, so that old and new ground meet without a step.
+//! The cheap form of registration: the height alone, against the elevation map. It serves where
+//! there is no storage for more, and where the points match no planes.
 //!
 //! The typical difference between a sweep's ground and the map's moves the datum. Cells that were
 //! last seen a while ago show it best, since those in constant view drift along. While the robot
@@ -51,8 +52,8 @@ impl Differences {
 }
 
 impl Map<'_> {
-    pub(super) fn follow_drift(&mut self, sweep: &Sweep<'_>) {
-        let eye = self.eye(sweep);
+    pub fn follow_drift(&mut self, sweep: &Sweep<'_>) {
+        let (eye, now_ms) = (self.eye(sweep), super::millis(sweep.stamp_ns));
         let mut by_age = [Differences([(0, 0.0); BINS]), Differences([(0, 0.0); BINS])];
         for sample in sweep
             .samples()
@@ -65,8 +66,7 @@ impl Map<'_> {
                 .filter(|spot| !self.body.is_confirmed(&self.frame, spot));
             let cell = spot.map(|spot| &self.ground[spot.index]);
             if let Some(ground) = cell.filter(|ground| ground.is_seen()) {
-                by_age[usize::from(ground.age(self.now_ms) > OLD)]
-                    .add(eye.height + sample.at[2] - ground.height);
+                by_age[usize::from(ground.age(now_ms) > OLD)].add(eye.height + sample.at[2] - ground.height);
             }
         }
         let (difference, spread, dead_band) = match by_age.map(|differences| differences.summary()) {

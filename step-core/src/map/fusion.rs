@@ -1,14 +1,12 @@
 //! Puts each labelled ray into its cell.
 
 use super::cells::{Extent, Solid};
+use super::doubt::Doubt;
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
 use crate::numeric::{greater, lesser};
 use crate::perception::{Kind, Label, Sample, Sweep};
 
-/// The least standard deviation of the attitude, in radians, and of the sensor's height, in metres.
-const ATTITUDE_ERROR: f32 = 0.002;
-const HEIGHT_ERROR: f32 = 0.007;
 /// Ceilings are recorded up to this far above the robot.
 const OVERHEAD_BAND: f32 = 2.0;
 
@@ -26,7 +24,7 @@ const MOVER_REACH: f32 = 9.0;
 pub(super) const NEW_MS: u32 = 600;
 
 impl Map<'_> {
-    pub(super) fn fuse(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
+    pub(super) fn fuse(&mut self, sweep: &Sweep<'_>, doubt: &mut Doubt, sighting: &mut Sighting) {
         let eye = self.eye(sweep);
         let (mut brightness, mut count) = (0u32, 0u32);
         for sample in sweep.samples() {
@@ -35,10 +33,10 @@ impl Map<'_> {
                 // Feet pass for ground.
                 Label::GROUND | Label::FOOT if sighting.is_claimed(sample.at[0], sample.at[1]) => {}
                 Label::GROUND => {
-                    self.fuse_ground(&eye, &spot, sample, sweep.noise);
+                    self.fuse_ground(&eye, &spot, sample, sweep.noise, doubt);
                     (brightness, count) = (brightness + u32::from(sample.intensity), count + 1);
                 }
-                Label::FOOT => self.fuse_ground(&eye, &spot, sample, sweep.noise),
+                Label::FOOT => self.fuse_ground(&eye, &spot, sample, sweep.noise, doubt),
                 Label::RAISED if sample.rise < self.headroom[1] + OVERHEAD_BAND => {
                     self.fuse_solid(&eye, &spot, sample, sighting)
                 }
@@ -53,20 +51,13 @@ impl Map<'_> {
         }
     }
 
-    /// The variance that the pose's error gives to a sample's height.
-    fn shared_variance(&self, sample: &Sample) -> f32 {
-        let height_error = greater(self.pose_deviation.height, HEIGHT_ERROR);
-        let tilt_error = greater(self.pose_deviation.attitude, ATTITUDE_ERROR) * sample.reach;
-        height_error * height_error + tilt_error * tilt_error
-    }
-
-    fn fuse_ground(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, noise: [f32; 2]) {
+    fn fuse_ground(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, noise: [f32; 2], doubt: &mut Doubt) {
         let (height, reach_squared) = (eye.height + sample.at[2], sample.reach * sample.reach);
         let range_squared = reach_squared + sample.at[2] * sample.at[2];
         let range_error = noise[0] + noise[1] * range_squared;
         // Range noise counts by the ray's steepness; the rest is the ground's own unevenness.
         let own = range_error * range_error * sample.at[2] * sample.at[2] / range_squared + 1e-4;
-        let shared = self.shared_variance(sample);
+        let shared = doubt.variance(sample.reach);
 
         if self.body.is_confirmed(&self.frame, spot) {
             let solid = &self.body.cells[spot.index];
@@ -87,6 +78,9 @@ impl Map<'_> {
         let ground = &mut self.ground[spot.index];
         let earlier = if ground.is_seen() { ground.intensity } else { sample.intensity };
         ground.intensity = ((3 * u16::from(earlier) + u16::from(sample.intensity) + 2) / 4) as u8;
+        if ground.is_seen() && ground.stamp_ms != self.now_ms {
+            doubt.compare(ground, height, sample.reach, own + shared);
+        }
         ground.measure(height, own, shared, self.now_ms);
         ground.count_ray(true);
     }

@@ -1,22 +1,25 @@
 //! The map: square layers of cells that scroll with the robot, a tile at a time.
 //!
-//! Heights are stored as f32 above a datum, which follows the odometry's drift in height. Times
+//! Heights are stored as f32 above a datum, which follows any drift in height that is left. Times
 //! are milliseconds that wrap. A zeroed cell is an unseen one.
 
 mod cells;
 mod clearing;
+mod doubt;
 mod drift;
 mod frame;
 mod fusion;
 mod gaps;
+mod resample;
 mod warp;
 
 pub(crate) use cells::{Extent, Gap, Ground, Solid, Solids};
+use doubt::Doubt;
 pub use frame::MapFrame;
 pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
 
 use crate::arena::Arena;
-use crate::config::Config;
+use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::Vec2;
 use crate::input::PoseDeviation;
 use crate::movers::Sighting;
@@ -27,7 +30,7 @@ pub(crate) const HALO: usize = 2;
 
 pub(crate) struct Map<'a> {
     pub frame: MapFrame,
-    /// The height in the odometry frame of a stored height of zero.
+    /// The height in the map frame of a stored height of zero.
     pub datum: f64,
     pub ground: &'a mut [Ground],
     /// What stands between step height and body height.
@@ -41,8 +44,7 @@ pub(crate) struct Map<'a> {
     pub ambient_intensity: f32,
     /// The time of the latest sweep.
     pub now_ms: u32,
-    /// What the pose source last said of itself.
-    pub pose_deviation: PoseDeviation,
+    doubts: [Doubt; MAX_SENSORS],
     is_placed: bool,
     /// Where clearing starts.
     clearing_tile: usize,
@@ -84,7 +86,7 @@ impl<'a> Map<'a> {
             changed: arena.take(frame.tiles() * frame.tiles()),
             ambient_intensity: 0.0,
             now_ms: 0,
-            pose_deviation: PoseDeviation::default(),
+            doubts: Default::default(),
             is_placed: false,
             clearing_tile: 0,
             max_step: config.robot.max_step as f32,
@@ -94,8 +96,7 @@ impl<'a> Map<'a> {
 
     /// Keeps the robot within a tile of the middle. Gives the scroll, for other layers to follow.
     pub fn follow(&mut self, robot: [f64; 3]) -> Option<Scroll> {
-        // Stored heights would lose precision far from the datum. Only a jump gets there so fast
-        // that the old map still matters, and jumps move the datum with them.
+        // Stored heights would lose precision far from the datum. The map has scrolled away by then.
         if !self.is_placed || (robot[2] - self.datum).abs() > 4000.0 {
             (self.datum, self.is_placed) = (robot[2], true);
         }
@@ -120,11 +121,35 @@ impl<'a> Map<'a> {
         scroll.apply(self.changed, 1, 0);
     }
 
-    /// Takes in one labelled sweep, but for the movers, which go to `sighting`.
-    pub fn update(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
+    /// Adds a gradient to all heights, about a place, as the frame is levelled.
+    pub fn tilt(&mut self, about: Vec2, gradient: Vec2) {
+        if gradient == Vec2::zeros() {
+            return;
+        }
+        let (side, per_cell) = (self.frame.side, (gradient * self.frame.resolution).cast::<f32>());
+        let first = gradient.dot(&(self.frame.middle_of(0) - about)) as f32;
+        let lift = |column: usize, row: usize| first + per_cell.x * column as f32 + per_cell.y * row as f32;
+        for (row, cells) in self.ground.chunks_exact_mut(side).enumerate() {
+            cells.iter_mut().enumerate().for_each(|(column, ground)| ground.height += lift(column, row));
+        }
+        self.body.lift(&self.frame, lift);
+        self.overhead.lift(&self.frame, lift);
+    }
+
+    /// Takes in one labelled sweep of a sensor, whose pose is said to have this `deviation`, but for
+    /// the movers, which go to `sighting`.
+    pub fn update(
+        &mut self,
+        sweep: &Sweep<'_>,
+        sensor: usize,
+        deviation: PoseDeviation,
+        sighting: &mut Sighting,
+    ) {
         self.now_ms = millis(sweep.stamp_ns);
-        self.follow_drift(sweep);
-        self.fuse(sweep, sighting);
+        let mut doubt = self.doubts[sensor];
+        doubt.begin(deviation);
+        self.fuse(sweep, &mut doubt, sighting);
+        self.doubts[sensor] = doubt;
         self.examine_shadows(sweep);
         self.clear_vacated(sweep, sighting);
         self.erase_movers(sweep, sighting);

@@ -1,4 +1,4 @@
-//! Moves the map to match a loop closure.
+//! Moves the map to match a loop closure, where it had to follow the outside poses and drifted with them.
 //!
 //! Every cell knows when it was last seen, and the correction says how the pose of that time has
 //! moved. So the keyframes are the pose graph, and the cells the points that hang on it. Where two
@@ -59,16 +59,13 @@ impl Movable for Solid {
             low: [0, 1].map(|axis| within[axis].saturating_sub(half[axis])),
             high: [0, 1].map(|axis| within[axis].saturating_add(half[axis])),
         };
-        (self.low, self.top, self.base) = (self.low + lift, self.top + lift, self.base + lift);
+        self.lift(lift);
     }
 }
 
 struct Warp<'w> {
     keyframes: &'w [Keyframe],
-    from: MapFrame,
-    to: MapFrame,
-    /// The change of height that the datum has already taken.
-    datum_lift: f64,
+    frame: MapFrame,
 }
 
 impl Warp<'_> {
@@ -80,7 +77,7 @@ impl Warp<'_> {
             (&self.keyframes[passed.max(1) - 1], &self.keyframes[passed.min(self.keyframes.len() - 1)]);
         let share = (since(before) / (since(before) - since(after)).max(1.0)).clamp(0.0, 1.0);
         let lift = before.lift() + share * (after.lift() - before.lift());
-        (before.moved(point).lerp(&after.moved(point), share), lift - self.datum_lift)
+        (before.moved(point).lerp(&after.moved(point), share), lift)
     }
 
     /// `settled` is scratch, with a byte for each cell.
@@ -94,10 +91,10 @@ impl Warp<'_> {
             // Each turn of this loop settles another cell, so all of them together take one pass.
             while let Some(stamp_ms) = carried.stamp_ms() {
                 let place =
-                    self.from.middle_of(index) + carried.within().add_scalar(-0.5) * self.from.resolution;
+                    self.frame.middle_of(index) + carried.within().add_scalar(-0.5) * self.frame.resolution;
                 let (place, lift) = self.moved(place, stamp_ms);
-                let at = self.to.to_cells(place);
-                let Some(spot) = Spot::at(at.x as f32, at.y as f32, self.to.side) else { break };
+                let at = self.frame.to_cells(place);
+                let Some(spot) = Spot::at(at.x as f32, at.y as f32, self.frame.side) else { break };
                 carried.settle(spot.within, lift as f32);
                 index = spot.index;
                 if core::mem::replace(&mut settled[index], 1) == 0 {
@@ -114,10 +111,12 @@ impl Warp<'_> {
 
     fn apply_to_solids(&self, solids: &mut Solids<'_>, settled: &mut [u8]) {
         let cells = solids.cells.len();
-        let spots =
-            || (0..cells).map(|index| Spot::cell(index % self.to.side, index / self.to.side, self.to.side));
+        let spots = || {
+            (0..cells)
+                .map(|index| Spot::cell(index % self.frame.side, index / self.frame.side, self.frame.side))
+        };
         for spot in spots() {
-            if !solids.is_confirmed(&self.from, &spot) {
+            if !solids.is_confirmed(&self.frame, &spot) {
                 solids.cells[spot.index].evidence = 0;
             }
         }
@@ -125,29 +124,17 @@ impl Warp<'_> {
         solids.confirmed.fill([0; TILE]);
         for spot in spots() {
             if solids.cells[spot.index].evidence > 0 {
-                solids.confirm(&self.to, &spot);
+                solids.confirm(&self.frame, &spot);
             }
         }
     }
 }
 
 impl Map<'_> {
-    /// Gives false if only the datum had to move. Otherwise `scratch`, which has a byte for each
-    /// cell, is overwritten, and every tile needs assessing again.
-    pub fn correct(&mut self, keyframes: &[Keyframe], scratch: &mut [u8]) -> bool {
-        let Some(latest) = keyframes.last() else { return false };
-        self.datum += latest.lift();
-        let only_lifts = |key: &Keyframe| {
-            key.turn == 0.0 && key.before[..2] == key.after[..2] && key.lift() == latest.lift()
-        };
-        if keyframes.iter().all(only_lifts) {
-            return false;
-        }
-        // The window goes along, so the part that the robot is in stays on the same cells.
-        let from = self.frame;
-        let middle = from.to_metres(Vec2::repeat(0.5 * from.side as f64));
-        self.frame.origin = (Vec2::from(from.origin) + (latest.moved(middle) - middle)).into();
-        let warp = Warp { keyframes, from, to: self.frame, datum_lift: latest.lift() };
+    /// Takes at least one keyframe, in the map frame. `scratch`, which has a byte for each cell, is
+    /// overwritten, and every tile needs assessing again.
+    pub fn warp(&mut self, keyframes: &[Keyframe], scratch: &mut [u8]) {
+        let warp = Warp { keyframes, frame: self.frame };
         warp.apply(self.ground, scratch);
         warp.apply(self.gaps, scratch);
         warp.apply_to_solids(&mut self.body, scratch);
@@ -158,6 +145,5 @@ impl Map<'_> {
                 ground.misses = gap.looks.min(32);
             }
         }
-        true
     }
 }

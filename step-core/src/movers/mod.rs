@@ -11,7 +11,6 @@ use blobs::Blobs;
 use track::Track;
 
 use crate::geometry::{Vec2, seconds};
-use crate::input::Keyframe;
 
 pub(crate) const MAX_TRACKS: usize = 16;
 /// A blob belongs to a track that was predicted this many metres from it.
@@ -88,9 +87,5 @@ impl Movers {
         for track in self.tracks.iter_mut().filter(|track| seconds(track.stamp_ns, stamp_ns) < 0.15) {
             track.note_vacated(sighting.vacated.iter().map(|&[x, y]| eye + Vec2::new(x.into(), y.into())));
         }
-    }
-
-    pub fn correct(&mut self, by: &Keyframe) {
-        self.tracks.iter_mut().for_each(|track| track.correct(by));
     }
 }

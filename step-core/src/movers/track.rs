@@ -1,8 +1,7 @@
 //! One obstacle's Kalman filter: constant velocity, the same along x and along y.
 
 use super::Mover;
-use crate::geometry::{Vec2, direction, rotate, seconds};
-use crate::input::Keyframe;
+use crate::geometry::{Vec2, seconds};
 
 /// Standard deviations of a measured centre, in metres, and of acceleration, per square second.
 const NOISE: f64 = 0.07;
@@ -83,11 +82,6 @@ impl Track {
         if velocity.norm() > MOVING && places.any(|place| (place - behind).norm() < radius + 0.1) {
             self.proofs = self.proofs.saturating_add(1);
         }
-    }
-
-    pub fn correct(&mut self, by: &Keyframe) {
-        self.mover.position = by.moved(self.mover.position);
-        self.mover.velocity = rotate(self.mover.velocity, direction(by.turn.into()));
     }
 }
 

@@ -25,7 +25,8 @@ use crate::plan::{HORIZON, Motion, Release, Sight};
 use crate::random::Random;
 use crate::route::{Survey, Travel};
 
-/// The gap to obstacles that plans aim for, in metres, and the least that they settle for.
+/// The gap to obstacles that plans aim for, in metres, and the least that they settle for. A pose that
+/// is more doubtful than the least gap widens the aim, and slows the robot.
 const MARGIN: core::ops::Range<f64> = 0.04..0.12;
 /// A path shorter than this many robot lengths is not worth turning round for.
 const SHORT_PATH: f64 = 1.0;
@@ -51,6 +52,8 @@ pub(crate) struct Conditions<'c, 'a> {
     pub sight: Sight,
     /// The share of the top speed that the gait allows.
     pub pace: f64,
+    /// The standard deviation of the pose that the plan starts from, in metres.
+    pub doubt: f64,
 }
 
 pub(crate) struct Mpc<'a> {
@@ -124,9 +127,13 @@ impl<'a> Mpc<'a> {
 
     /// The best safe trajectory, if there is one.
     fn optimise(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Option<Trajectory> {
-        let Conditions { release, survey, travel, movers, sight, pace } = conditions;
+        let Conditions { release, survey, travel, movers, sight, pace, doubt } = conditions;
         let (robot, dynamics, pose) = (&self.robot, &self.dynamics, release.pose);
         let start = dynamics.state(pose, release.twist);
+        let (pace, aim) = (
+            pace * (MARGIN.start / doubt.max(1e-6)).clamp(0.5, 1.0),
+            MARGIN.end + (doubt - MARGIN.start).clamp(0.0, MARGIN.end),
+        );
         let max_speed = robot.max_speed * pace * if sight.degraded { 0.5 } else { 1.0 };
         let limits = Limits {
             risk: survey.risk,
@@ -134,7 +141,7 @@ impl<'a> Mpc<'a> {
             max_yaw_rate: robot.max_yaw_rate * release.yaw_gain.min(1.0),
             sight,
         };
-        let reach = robot.max_speed * dynamics.dt * HORIZON as f64 + robot.turning_radius() + MARGIN.end;
+        let reach = robot.max_speed * dynamics.dt * HORIZON as f64 + robot.turning_radius() + aim;
         let footprint = Footprint::new(robot, pose.position, direction(pose.heading));
         self.obstacles.gather(survey.risk, robot, &footprint, pose.position, reach);
 
@@ -168,7 +175,7 @@ impl<'a> Mpc<'a> {
                 // Asking for more room than a gap has would make a wall of it.
                 let room =
                     survey.risk.frame.index_of(on_path).map_or(0.0, |cell| travel.clearance(survey, cell));
-                *margin = (0.7 * (f64::from(room) - 0.5 * robot.width)).clamp(MARGIN.start, MARGIN.end);
+                *margin = (0.7 * (f64::from(room) - 0.5 * robot.width)).clamp(MARGIN.start, aim);
             }
         }
         let tilted = unrotate(survey.risk.gradient_at(pose.position).0, direction(pose.heading));

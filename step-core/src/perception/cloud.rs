@@ -1,9 +1,8 @@
 //! Ground segmentation of a single cloud, for scoring the stack's segmenter on labelled data.
 
-use nalgebra::{UnitQuaternion, Vector3};
+use nalgebra::{Isometry3, Vector3};
 
 use super::ground::Segmenter;
-use super::poses::Placement;
 use super::sweep::{Kind, Label, Sample, Sweep, sector_of};
 use crate::arena::Arena;
 use crate::config::{Config, ConfigError, within};
@@ -32,8 +31,12 @@ pub fn segment_ground(
         |p: &&[f32; 3]| (sensor.min_range..=sensor.max_range).contains(&Vector3::from(**p).norm().into());
 
     let mut sweep = Sweep::new(Arena::new(storage, segment_words(cloud.len()))?.take(cloud.len()));
-    let body = Placement { position: Vector3::zeros(), attitude: UnitQuaternion::identity() };
-    sweep.begin(Vector3::z() * f64::from(height), &body, 0.0, [sensor.range_noise as f32, 0.0]);
+    sweep.begin(
+        Vector3::z() * f64::from(height),
+        &Isometry3::identity(),
+        0.0,
+        [sensor.range_noise as f32, 0.0],
+    );
     for p in cloud.iter().filter(in_range) {
         sweep.reserve(p[0], p[1]);
     }

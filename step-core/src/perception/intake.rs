@@ -2,23 +2,23 @@
 //! on the way out.
 
 use bytemuck::{Pod, Zeroable};
-use nalgebra::Vector3;
+use nalgebra::{Isometry3, Vector3};
 use wide::f32x4;
 
-use super::mounting::Mounting;
-use super::poses::Poses;
 use super::scan_lines::{ScanLines, Verdict};
 use super::sweep::{Kind, Sample, Sweep};
 use crate::config::{Config, Sensor, TILE};
+use crate::estimator::Estimator;
 use crate::input::Point;
+use crate::mounting::Mounting;
 
 /// Poses are looked up this many microseconds apart, and blended linearly in between.
 const SLICE_US: i32 = 4096;
-/// Rays this much newer than the newest pose wait for the next one.
+/// Rays this much newer than the settled pose wait for the next one.
 const WAIT_US: core::ops::Range<i32> = 5_000..1_000_000;
 
-/// Below this pace, in metres a second, the robot stands still.
-const STILL: f64 = 0.03;
+/// Below this speed, in metres a second, the sensor stands still.
+const STILL: f32 = 0.03;
 
 /// A ray as it waits, in the sensor's frame.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -92,35 +92,59 @@ impl<'a> Intake<'a> {
         rest
     }
 
+    /// Whether the older half of the buffer has its poses.
+    pub fn is_half_placeable(&self, estimator: &Estimator<'_>) -> bool {
+        self.ready(estimator) > self.count / 2
+    }
+
+    /// How many rays need not wait for their poses.
+    fn ready(&self, estimator: &Estimator<'_>) -> usize {
+        let settled_us = estimator.settled_ns().map(|settled_ns| (settled_ns / 1000) as u32);
+        let must_wait =
+            |ray: &&Ray| settled_us.is_none_or(|us| WAIT_US.contains(&(ray.time_us.wrapping_sub(us) as i32)));
+        self.count - self.rays[..self.count].iter().rev().take_while(must_wait).count()
+    }
+
     /// Moves the rays that poses cover, or `all` of them, into `sweep`. Gives none if that leaves
-    /// nothing to map; a ray whose pose will never be known is of no use.
-    pub fn drain(&mut self, poses: &Poses, all: bool, crouch: f32, sweep: &mut Sweep<'_>) -> Option<()> {
-        let newest_ns = poses.newest().map_or(0, |odometry| odometry.stamp_ns);
-        let lead_us = |ray: &Ray| ray.time_us.wrapping_sub((newest_ns / 1000) as u32) as i32;
-        let must_wait = |ray: &&Ray| !all && WAIT_US.contains(&lead_us(ray));
-        let waiting = self.rays[..self.count].iter().rev().take_while(must_wait).count();
-        let ready = self.count - waiting;
-        let placed = self.place(ready, poses, crouch, sweep);
+    /// nothing to map; a ray whose pose will never be known is of no use, nor one that is not believed.
+    pub fn drain(
+        &mut self,
+        sensor: usize,
+        estimator: &Estimator<'_>,
+        all: bool,
+        crouch: f32,
+        sweep: &mut Sweep<'_>,
+    ) -> Option<()> {
+        let ready = if all { self.count } else { self.ready(estimator) };
+        let mount = estimator.believes(sensor).then(|| estimator.mount(sensor));
+        let placed = mount.and_then(|mount| self.place(ready, &mount, estimator, crouch, sweep));
         self.rays.copy_within(ready..self.count, 0);
-        self.count = waiting;
+        self.count -= ready;
         self.lines.shift(ready);
         placed
     }
 
-    /// Turns the first `ready` rays to the odometry frame's axes, about the sensor's mean position.
-    fn place(&mut self, ready: usize, poses: &Poses, crouch: f32, sweep: &mut Sweep<'_>) -> Option<()> {
-        let newest_ns = poses.newest()?.stamp_ns;
+    /// Turns the first `ready` rays to the map frame's axes, about the sensor's mean position.
+    fn place(
+        &mut self,
+        ready: usize,
+        mount: &Isometry3<f64>,
+        estimator: &Estimator<'_>,
+        crouch: f32,
+        sweep: &mut Sweep<'_>,
+    ) -> Option<()> {
+        let newest_ns = estimator.settled_ns()?;
         let lead_us = |ray: &Ray| ray.time_us.wrapping_sub((newest_ns / 1000) as u32) as i32;
         let stamp_of = |lead_us: i32| newest_ns.wrapping_add_signed(i64::from(lead_us) * 1000);
         let rays = &mut self.rays[..ready];
-        let body =
-            [rays.get(ready / 2)?, rays.last()?].iter().find_map(|ray| poses.at(stamp_of(lead_us(ray))))?;
-        let eye = body.position + (body.attitude * self.mounting.position).cast::<f64>();
+        let body = [rays.get(ready / 2)?, rays.last()?]
+            .iter()
+            .find_map(|ray| estimator.body_at(stamp_of(lead_us(ray))))?;
+        let eye = (body * mount).translation.vector;
         let sensor_at = |lead_us: i32| {
-            let body = poses.at(stamp_of(lead_us))?;
-            let turn = body.attitude.to_rotation_matrix().into_inner();
-            let rotation = turn * self.mounting.rotation;
-            let position = (body.position - eye).cast::<f32>() + turn * self.mounting.position;
+            let sensor = estimator.body_at(stamp_of(lead_us))? * mount;
+            let rotation = sensor.rotation.cast::<f32>().to_rotation_matrix().into_inner();
+            let position = (sensor.translation.vector - eye).cast::<f32>();
             let columns =
                 [rotation.column(0).into(), rotation.column(1).into(), rotation.column(2).into(), position];
             Some(columns.map(|column: Vector3<f32>| f32x4::from_array(column.push(0.0).into())))
@@ -156,7 +180,11 @@ impl<'a> Intake<'a> {
             kept += 1;
         }
         sweep.stamp_ns = stamp_of(latest_us);
-        sweep.is_still = poses.newest()?.twist().pace(1.0) < STILL;
+        let pace = |change: [f32x4; 4]| {
+            (change[0] * change[0] + change[3] * change[3]).to_array().iter().sum::<f32>()
+        };
+        let most = STILL * SLICE_US as f32 * 1e-6;
+        sweep.is_still = motion.is_some_and(|(_, change)| pace(change) < most * most);
         sweep.fill(rays[..kept].iter().map(|ray| (ray.sector, Sample::new(ray.at, ray.intensity, ray.kind))));
         (kept > 0).then_some(())
     }

@@ -6,8 +6,6 @@
 mod cloud;
 mod ground;
 mod intake;
-mod mounting;
-mod poses;
 mod scan_lines;
 mod sweep;
 
@@ -15,14 +13,13 @@ pub use cloud::{segment_ground, segment_words};
 use ground::Segmenter;
 pub(crate) use ground::{Shadow, ground_tolerance};
 use intake::{Intake, Ray};
-pub(crate) use mounting::Mounting;
-pub(crate) use poses::Poses;
 pub(crate) use scan_lines::MAX_SPACING;
 pub(crate) use sweep::{Kind, Label, SECTORS, Sample, Sweep, sector_of};
 
 use crate::arena::Arena;
 use crate::config::{Config, MAX_SENSORS};
-use crate::geometry::{direction, seconds};
+use crate::estimator::Estimator;
+use crate::geometry::{direction, planar, seconds};
 use crate::input::Point;
 use crate::plan::{LIDAR_TIMEOUT, Sight};
 
@@ -30,7 +27,6 @@ use crate::plan::{LIDAR_TIMEOUT, Sight};
 const WARM_UP: f64 = 0.2;
 
 pub(crate) struct Perception<'a> {
-    pub poses: Poses,
     intakes: heapless::Vec<Intake<'a>, MAX_SENSORS>,
     watches: [Watch; MAX_SENSORS],
     segmenter: Segmenter,
@@ -40,6 +36,8 @@ pub(crate) struct Perception<'a> {
 /// When one sensor has been seeing, and where.
 #[derive(Clone, Copy, Default)]
 struct Watch {
+    /// When it last gave an echo.
+    heard_ns: u64,
     /// The first and the last sweep of its present unbroken run.
     run_ns: Option<(u64, u64)>,
     /// When it last saw ground ahead, to the left, behind and to the right.
@@ -54,7 +52,6 @@ impl<'a> Perception<'a> {
     pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
         let (robot, points) = (&config.robot, config.capacity.points);
         Self {
-            poses: Poses::new(robot),
             intakes: config.sensors.iter().map(|s| Intake::new(s, config, arena.take(points))).collect(),
             watches: Default::default(),
             segmenter: Segmenter::new(robot),
@@ -73,25 +70,45 @@ impl<'a> Perception<'a> {
 
     /// Buffers as many of the points as fit, and gives the rest.
     pub fn accept<'p>(&mut self, sensor: usize, stamp_ns: u64, points: &'p [Point]) -> &'p [Point] {
+        if points.iter().any(|point| point.has_echo) {
+            self.watches[sensor].heard_ns = stamp_ns;
+        }
         self.intakes[sensor].accept(stamp_ns, points)
     }
 
+    /// Whether mapping the rays that poses cover would leave a sensor's buffer at least half empty.
+    pub fn is_half_placeable(&self, sensor: usize, estimator: &Estimator<'_>) -> bool {
+        self.intakes[sensor].is_half_placeable(estimator)
+    }
+
+    /// For each sensor, whether its echoes have stopped.
+    pub fn silent(&self, now_ns: u64) -> [bool; MAX_SENSORS] {
+        core::array::from_fn(|sensor| {
+            sensor < self.sensors() && seconds(self.watches[sensor].heard_ns, now_ns).abs() > LIDAR_TIMEOUT
+        })
+    }
+
     /// Labels the rays of one sensor that poses cover; with `all`, empties its buffer regardless.
-    pub fn sweep(&mut self, sensor: usize, all: bool, crouch: f32) -> Option<&Sweep<'a>> {
-        self.intakes[sensor].drain(&self.poses, all, crouch, &mut self.sweep)?;
+    pub fn sweep(
+        &mut self,
+        sensor: usize,
+        estimator: &Estimator<'_>,
+        all: bool,
+        crouch: f32,
+    ) -> Option<&Sweep<'a>> {
+        self.intakes[sensor].drain(sensor, estimator, all, crouch, &mut self.sweep)?;
         self.segmenter.label(&mut self.sweep);
-        self.watch(sensor);
+        self.watch(sensor, planar(&estimator.body_at(self.sweep.stamp_ns)?).heading);
         Some(&self.sweep)
     }
 
-    fn watch(&mut self, sensor: usize) {
+    fn watch(&mut self, sensor: usize, heading: f64) {
         let (sweep, watch) = (&self.sweep, &mut self.watches[sensor]);
         if !sweep.samples().iter().any(|sample| sample.kind == Kind::SOLID) {
             return;
         }
         let unbroken = watch.run_ns.filter(|&(_, last)| seconds(last, sweep.stamp_ns).abs() < LIDAR_TIMEOUT);
         watch.run_ns = Some((unbroken.map_or(sweep.stamp_ns, |(first, _)| first), sweep.stamp_ns));
-        let heading = self.poses.newest().map_or(0.0, |odometry| odometry.pose().heading);
         for (quarter, seen_ns) in watch.ground_ns.iter_mut().enumerate() {
             let way = direction(heading + quarter as f64 * core::f64::consts::FRAC_PI_2).cast::<f32>();
             let mut near = (SECTORS - 8..=SECTORS + 8)

@@ -1,12 +1,11 @@
 //! One sensor's rays since the last planning step, sorted into polar sectors about the sensor.
 //!
-//! Axes are the odometry frame's, so sectors are vertical slices however the sensor is mounted.
+//! Axes are the map frame's, so sectors are vertical slices however the sensor is mounted.
 
 use bytemuck::{Pod, Zeroable};
-use nalgebra::Vector3;
+use nalgebra::{Isometry3, Vector3};
 
 use super::ground::Shadow;
-use super::poses::Placement;
 pub(crate) use crate::geometry::{SECTORS, sector_of};
 
 /// The nearest shadows of each sector are kept. Those behind them lie behind a known hazard.
@@ -68,7 +67,7 @@ pub(crate) struct Sweep<'a> {
     pub(super) samples: &'a mut [Sample],
     /// Sector s is `bounds[s]..bounds[s + 1]`, once filled.
     pub(super) bounds: [u32; SECTORS + 2],
-    /// The sensor's position in the odometry frame.
+    /// The sensor's position in the map frame.
     pub eye: Vector3<f64>,
     /// The time of the latest ray.
     pub stamp_ns: u64,
@@ -99,10 +98,10 @@ impl<'a> Sweep<'a> {
     }
 
     /// Starts a counting sort: `reserve` a place for each ray, then `fill` them.
-    pub(super) fn begin(&mut self, eye: Vector3<f64>, body: &Placement, crouch: f32, noise: [f32; 2]) {
-        let up = body.attitude * Vector3::z();
+    pub(super) fn begin(&mut self, eye: Vector3<f64>, body: &Isometry3<f64>, crouch: f32, noise: [f32; 2]) {
+        let up = (body.rotation * Vector3::z()).cast::<f32>();
         let gradient = -up.xy() / up.z.max(0.5);
-        let offset = (eye - body.position).cast::<f32>();
+        let offset = (eye - body.translation.vector).cast::<f32>();
         self.floor = (crouch + gradient.dot(&offset.xy()) - offset.z, gradient.into());
         (self.eye, self.noise, self.bounds) = (eye, noise, [0; SECTORS + 2]);
         self.depths.fill((0.0, false));

@@ -1,5 +1,8 @@
 //! Risk that the application supplies.
 
+use crate::geometry::Alignment;
+use crate::map::MapFrame;
+
 /// A normally distributed risk.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -21,6 +24,26 @@ pub trait RiskLayer: Sync {
     /// Changes whenever the risks do, so that the map is assessed again.
     fn revision(&self) -> u32 {
         0
+    }
+}
+
+/// A layer, and where the odometry frame lay when it was last assessed.
+pub(crate) struct Application<'a> {
+    pub layer: &'a dyn RiskLayer,
+    pub alignment: Alignment,
+}
+
+impl Application<'_> {
+    /// Within this many metres of the robot, its risks are kept to half a cell.
+    const EXACT_RANGE: f64 = 3.0;
+
+    /// Gives true if the odometry frame has moved enough for the layer to be assessed again.
+    pub fn follow(&mut self, alignment: Alignment, frame: &MapFrame) -> bool {
+        let has_moved = alignment.distance_to(&self.alignment, Self::EXACT_RANGE) > 0.5 * frame.resolution;
+        if has_moved {
+            self.alignment = alignment;
+        }
+        has_moved
     }
 }
 

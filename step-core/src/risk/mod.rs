@@ -10,9 +10,11 @@ mod layer;
 mod patch;
 mod planes;
 mod query;
+mod show;
 
 use bytemuck::{Pod, Zeroable};
-use factors::{Field, Shape};
+use factors::Shape;
+pub(crate) use layer::Application;
 pub use layer::{KeepOut, Risk, RiskLayer};
 use patch::Patch;
 pub(crate) use patch::Scene;
@@ -23,7 +25,6 @@ use crate::config::Config;
 use crate::geometry::{Footprint, Pose, Vec2, direction};
 use crate::map::{Extent, MapFrame, Scroll, TILE, TileMask, set_bits};
 use crate::numeric::{greater, lesser};
-use crate::output::Factor;
 
 /// The CVaR above which a cell is an obstacle.
 pub const LETHAL: f32 = 0.5;
@@ -146,7 +147,12 @@ impl<'a> RiskMap<'a> {
         changed.fill(Self::URGENT);
     }
 
-    /// The same for the tiles within `radius` metres of a point.
+    /// Has every tile assessed in its turn.
+    pub fn outdate(changed: &mut [u8]) {
+        changed.iter_mut().for_each(|changed| *changed |= 1);
+    }
+
+    /// Has the tiles within `radius` metres of a point assessed in the next update.
     pub fn invalidate_near(changed: &mut [u8], frame: &MapFrame, point: Vec2, radius: f64) {
         for cell in frame.cells_near(point, radius) {
             changed[frame.tile_of(cell % frame.side, cell / frame.side)] = Self::URGENT;
@@ -163,7 +169,7 @@ impl<'a> RiskMap<'a> {
         in_use: impl Fn(usize) -> bool,
     ) {
         self.frame = scene.map.frame;
-        let revision = scene.application.map(RiskLayer::revision);
+        let revision = scene.application.map(|application| application.layer.revision());
         if tolerance != self.tolerance || revision != self.revision {
             (self.tolerance, self.revision, self.tail_factor) =
                 (tolerance, revision, cvar::tail_factor(tolerance.alpha));
@@ -266,25 +272,6 @@ impl<'a> RiskMap<'a> {
             }
         }
         marks
-    }
-
-    /// Writes the CVaR of the whole map, with the tiles that are waiting for their turn up to date.
-    pub fn read_cvar(&self, scene: Scene<'_>, cells: &mut [f32]) {
-        cells.iter_mut().zip(self.cvar.iter()).for_each(|(cell, cvar)| *cell = *cvar);
-        for tile in (0..self.marks.len()).filter(|&tile| scene.map.changed[tile] != 0) {
-            let patch = Patch::gather(scene, tile);
-            patch.write(&combine::combine(&patch, self.tail_factor).cvar, cells);
-        }
-    }
-
-    /// Writes one factor's mean or deviation for the whole map.
-    pub fn read_factor(scene: Scene<'_>, factor: Factor, wants_mean: bool, cells: &mut [f32]) {
-        let mut field = Field::ZERO;
-        for tile in 0..scene.map.frame.tiles().pow(2) {
-            let patch = Patch::gather(scene, tile);
-            let field = factor.assess(&patch, &mut field).unwrap_or(&Field::ZERO);
-            patch.write(if wants_mean { &field.mean } else { &field.deviation }.as_flattened(), cells);
-        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! One tile of the map with a border, copied into fixed arrays so that the factors vectorise.
 
-use super::RiskLayer;
+use super::Application;
 use super::planes::Planes;
 use crate::config::Robot;
 use crate::flight::Flight;
@@ -21,7 +21,7 @@ pub(crate) struct Scene<'s> {
     pub map: &'s Map<'s>,
     pub robot: &'s Robot,
     pub flights: &'s [Flight],
-    pub application: Option<&'s dyn RiskLayer>,
+    pub application: Option<&'s Application<'s>>,
 }
 
 pub(super) struct Patch<'s> {
@@ -101,7 +101,15 @@ impl<'s> Patch<'s> {
         }
     }
 
-    /// The middle of one of the tile's cells, in the odometry frame.
+    /// Gives `write` the map's index and the value of each of the tile's cells.
+    pub fn show(&self, values: &[f32], write: &mut dyn FnMut(usize, f32)) {
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(cell, &value)| write(self.index(cell % TILE, cell / TILE), value));
+    }
+
+    /// The middle of one of the tile's cells.
     pub fn place(&self, column: usize, row: usize) -> Vec2 {
         let cells = Vec2::new((self.corner[0] + column) as f64, (self.corner[1] + row) as f64);
         self.scene.map.frame.to_metres(cells.add_scalar(0.5))

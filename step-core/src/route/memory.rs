@@ -40,11 +40,6 @@ impl<'a> Memory<'a> {
         self.cells.iter_mut().for_each(|cell| *cell &= !CUT_OFF);
     }
 
-    /// Moves along with the local map's grid.
-    pub fn shift(&mut self, by: Vec2) {
-        self.frame.origin = (Vec2::from(self.frame.origin) + by).into();
-    }
-
     pub fn follow(&mut self, robot: Vec2) {
         if let Some(scroll) = self.frame.follow(robot) {
             scroll.apply(self.cells, TILE, 0);

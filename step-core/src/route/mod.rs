@@ -28,6 +28,8 @@ const MEMORY_PERIOD: f64 = 1.0;
 const FICKLENESS: f32 = 1.08;
 /// An obstacle is judged well from this many metres.
 const VIEWING_DISTANCE: f64 = 2.0;
+/// A goal shifts as the odometry frame does. Within this many metres, the route to it still serves.
+const SAME_PLACE: f64 = 0.5;
 /// Route points that fit, for each cell of the map's side. A longer route is followed in parts.
 const POINTS_PER_SIDE: usize = 4;
 
@@ -79,7 +81,8 @@ pub(crate) struct Router<'a> {
     spacing: f64,
     destination: Option<Destination>,
     latest_trouble: Option<Vec2>,
-    /// A little short of where the last failed search came nearest.
+    dead_end: Vec2,
+    /// A little short of that.
     viewpoint: Vec2,
     status: Status,
     leg: Leg,
@@ -118,6 +121,7 @@ impl<'a> Router<'a> {
             spacing: frame.resolution,
             destination: None,
             latest_trouble: None,
+            dead_end: Vec2::zeros(),
             viewpoint: Vec2::zeros(),
             status: Status::Pending,
             leg: Leg::Direct,
@@ -133,6 +137,11 @@ impl<'a> Router<'a> {
         &self.points[..self.count]
     }
 
+    /// Where the last failed search came nearest.
+    pub fn dead_end(&self) -> Vec2 {
+        self.dead_end
+    }
+
     /// The outcome and the route, with the clearances that following it needs.
     pub fn parts(&mut self) -> (Status, Path<'_>, &mut Travel<'a>) {
         (self.status, Path { points: &self.points[..self.count], spacing: self.spacing }, &mut self.travel)
@@ -144,18 +153,6 @@ impl<'a> Router<'a> {
         if core::mem::replace(&mut self.latest_trouble, troubles.last().copied()) != self.latest_trouble {
             self.travel.forget();
         }
-    }
-
-    /// Drops the route after the map has been moved by `shift` and turned by `turn`.
-    pub fn correct(&mut self, shift: Vec2, turn: f64) {
-        self.scratch.fill(0);
-        self.travel.forget();
-        self.memory.shift(shift);
-        // The memory is not turned. Past this angle its far end would be off by a door's width.
-        if turn.abs() > 0.02 {
-            self.memory.forget();
-        }
-        self.restart();
     }
 
     pub fn forget(&mut self) {
@@ -170,7 +167,13 @@ impl<'a> Router<'a> {
 
     pub fn update(&mut self, survey: &Survey<'_>, from: Vec2, destination: Option<Destination>) {
         self.memory.follow(from);
-        if destination != self.destination {
+        let is_same = |(new, old): (Destination, Destination)| {
+            (new.mission, new.tolerance) == (old.mission, old.tolerance)
+                && (new.point - old.point).norm() < SAME_PLACE
+        };
+        if destination.zip(self.destination).is_some_and(is_same) {
+            self.destination = destination;
+        } else if destination != self.destination {
             // A new goal is the operator's way to have remembered walls looked at again.
             let is_new_mission = destination.map(|to| to.mission) != self.destination.map(|to| to.mission);
             if is_new_mission && self.status.is_unreachable() {
@@ -188,7 +191,7 @@ impl<'a> Router<'a> {
         }
         self.wait = SEARCH_PERIOD;
         if self.leg == Leg::Direct {
-            self.viewpoint = from;
+            (self.viewpoint, self.dead_end) = (from, from);
         }
         let frame = survey.risk.frame;
         if self.leg == Leg::Direct && !is_well_inside(&frame, destination.point) {
@@ -260,6 +263,7 @@ impl<'a> Router<'a> {
         {
             self.memory.learn_cuts(&self.search, frame);
             let short = self.search.path_back(found.end).nth((VIEWING_DISTANCE / frame.resolution) as usize);
+            self.dead_end = frame.middle_of(found.end);
             self.viewpoint = short.map_or(from, |cell| frame.middle_of(cell));
             return false;
         }

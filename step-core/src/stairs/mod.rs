@@ -12,7 +12,6 @@ use nalgebra::{Matrix3, Vector3};
 use crate::config::Robot;
 use crate::flight::Flight;
 use crate::geometry::{Vec2, bearing, direction, unrotate};
-use crate::input::Keyframe;
 use crate::map::Map;
 use crate::risk::RiskMap;
 
@@ -67,13 +66,6 @@ impl Stairs {
 
     pub fn flights(&self) -> &[Flight] {
         &self.flights
-    }
-
-    pub fn correct(&mut self, by: &Keyframe) {
-        for flight in &mut self.flights {
-            (flight.centre, flight.axis) =
-                (by.moved(flight.centre), direction(bearing(flight.axis) + f64::from(by.turn)));
-        }
     }
 
     /// Searches around the robot, and calls `changed` with each flight that is dropped or added.

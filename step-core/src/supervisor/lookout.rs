@@ -5,7 +5,6 @@
 
 use super::Situation;
 use crate::geometry::{Pose, Vec2, bearing, wrap};
-use crate::input::Keyframe;
 
 /// The robot's centre stands this many metres from the edge, which its front sensor then sees over.
 const STAND_OFF: f64 = 1.15;
@@ -37,15 +36,6 @@ pub(super) struct Lookout {
 }
 
 impl Lookouts {
-    pub fn correct(&mut self, by: &Keyframe) {
-        self.way = self.way.map(|(from, to)| (by.moved(from), to));
-        self.visited.iter_mut().for_each(|place| *place = by.moved(*place));
-        if let Some(stand) = &mut self.current {
-            (stand.position, stand.heading) =
-                (by.moved(stand.position), stand.heading.map(|heading| heading + f64::from(by.turn)));
-        }
-    }
-
     /// Goes to `viewpoint`, if that is worth it.
     pub fn approach(&mut self, viewpoint: Vec2, here: Vec2) {
         if self.visited.iter().chain([&here]).all(|seen| (seen - viewpoint).norm() > FRESH_VIEW) {

@@ -14,8 +14,8 @@ use watchdog::{Alarm, Watchdog};
 
 use crate::config::{Config, Robot};
 use crate::flight::Flight;
-use crate::geometry::{Pose, Twist, Vec2, wrap};
-use crate::input::{Goal, Keyframe, Odometry};
+use crate::geometry::{Alignment, Pose, Twist, Vec2, wrap};
+use crate::input::{Goal, Odometry};
 use crate::map::Map;
 use crate::mpc::{Course, Task};
 use crate::output::{Reason, State};
@@ -86,6 +86,8 @@ pub(crate) struct Supervisor {
     elapsed: f64,
     /// Counts goals and stops.
     pub mission: u32,
+    /// The goal in the odometry frame, and in the map frame.
+    given: Option<Goal>,
     goal: Option<Goal>,
     approach: Approach,
     boldness: Boldness,
@@ -105,6 +107,7 @@ impl Supervisor {
             machine: Machine::default(),
             elapsed: 0.0,
             mission: 0,
+            given: None,
             goal: None,
             approach: Approach::Travelling,
             boldness: Boldness::new(config.alpha),
@@ -122,7 +125,7 @@ impl Supervisor {
 
     /// Starts a mission, or with no goal ends it.
     pub fn set_goal(&mut self, goal: Option<Goal>) {
-        (self.goal, self.mission) = (goal, self.mission.wrapping_add(1));
+        (self.given, self.mission) = (goal, self.mission.wrapping_add(1));
         self.boldness = Boldness::new(self.boldness.mission_alpha);
         self.troubles.clear();
         self.lookouts = Lookouts::default();
@@ -135,13 +138,9 @@ impl Supervisor {
         }
     }
 
-    /// Moves what it remembers along with the map. The goal stays: it is given in the corrected frame.
-    pub fn correct(&mut self, by: &Keyframe) {
-        self.trail.correct(by);
-        self.troubles.iter_mut().for_each(|place| *place = by.moved(*place));
-        self.watchdog.correct(by);
-        self.lookouts.correct(by);
-        self.recovery.iter_mut().for_each(|recovery| recovery.correct(by));
+    /// Finds the goal in the map frame again. It stays where it was given, in the odometry frame.
+    pub fn align(&mut self, alignment: &Alignment) {
+        self.goal = self.given.map(|goal| alignment.goal_inwards(&goal));
     }
 
     pub fn tolerance(&self) -> Tolerance {

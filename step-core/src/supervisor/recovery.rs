@@ -3,7 +3,6 @@
 use super::Situation;
 use crate::config::Robot;
 use crate::geometry::{Footprint, Pose, Twist, Vec2, direction};
-use crate::input::Keyframe;
 use crate::mpc::{Course, Task};
 use crate::risk::{LETHAL, RiskMap};
 use crate::route::Path;
@@ -39,10 +38,6 @@ impl Trail {
             self.0.truncate(TRAIL - 1);
             self.0.insert(0, position.into()).ok();
         }
-    }
-
-    pub fn correct(&mut self, by: &Keyframe) {
-        self.0.iter_mut().for_each(|point| *point = by.moved((*point).into()).into());
     }
 
     /// Forgets the part that has been driven back along.
@@ -101,11 +96,6 @@ impl Recovery {
             reached: (now.pose.position, 0.0),
             level: 0,
         }
-    }
-
-    pub fn correct(&mut self, by: &Keyframe) {
-        (self.start, self.reached.0) = (by.moved_pose(self.start), by.moved(self.reached.0));
-        self.line.correct(by);
     }
 
     /// About where it has got to.

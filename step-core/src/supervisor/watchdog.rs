@@ -2,7 +2,6 @@
 
 use crate::config::Robot;
 use crate::geometry::{Pose, Twist, wrap};
-use crate::input::Keyframe;
 
 /// Moving this many metres, at the centre or by turning, shows that commands take effect.
 const MOVED: f64 = 0.12;
@@ -31,12 +30,6 @@ pub(super) struct Watchdog {
 }
 
 impl Watchdog {
-    pub fn correct(&mut self, by: &Keyframe) {
-        for (anchor, _) in self.moved.iter_mut().chain(&mut self.progressed) {
-            *anchor = by.moved_pose(*anchor);
-        }
-    }
-
     pub fn check(&mut self, pose: Pose, commanded: Twist, robot: &Robot, dt: f64) -> Option<Alarm> {
         // A slow robot needs time to turn round.
         let (radius, patience) =

@@ -18,7 +18,7 @@ use core::fmt;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use step_core::{Command, Correction, Goal, Input, Odometry};
+use step_core::{Command, Correction, Diagnosis, Goal, Input, Odometry};
 
 pub use status::{Hold, Lateness, LidarStatus, Status};
 
@@ -46,6 +46,8 @@ pub enum ToStack {
     Correction(Correction),
     /// Asks for a [`Status`], which goes to the sender.
     StatusRequest,
+    /// Asks for a [`Diagnosis`], which goes to the sender.
+    DiagnosisRequest,
 }
 
 impl ToStack {
@@ -57,7 +59,7 @@ impl ToStack {
             Self::Stop => Some(Input::Stop),
             Self::Alpha(alpha) => Some(Input::Alpha(alpha)),
             Self::Correction(correction) => Some(Input::Correction(correction)),
-            Self::Tick(_) | Self::StatusRequest => None,
+            Self::Tick(_) | Self::StatusRequest | Self::DiagnosisRequest => None,
         }
     }
 }
@@ -71,6 +73,8 @@ pub enum FromStack {
     Command(Command),
     /// The answer to a [`ToStack::StatusRequest`].
     Status(Status),
+    /// The answer to a [`ToStack::DiagnosisRequest`].
+    Diagnosis(Diagnosis),
 }
 
 /// Why a datagram could not be read or written.
@@ -129,9 +133,9 @@ pub trait Message: Serialize + DeserializeOwned {
 }
 
 impl Message for ToStack {
-    const VARIANTS: u32 = 7;
+    const VARIANTS: u32 = 8;
 }
 
 impl Message for FromStack {
-    const VARIANTS: u32 = 2;
+    const VARIANTS: u32 = 3;
 }

@@ -13,7 +13,7 @@ pub struct Status {
     pub reason: Reason,
     /// Why the host itself holds the robot, if it does. The core sees that as an unavailable base.
     pub hold: Option<Hold>,
-    /// The newest pose.
+    /// The body's newest pose.
     pub pose: Option<Odometry>,
     /// The newest goal, unless a stop has followed it.
     pub goal: Option<Goal>,
@@ -41,6 +41,23 @@ pub struct Status {
     pub lateness: Lateness,
     /// Events missing from the recording.
     pub unrecorded: u64,
+}
+
+impl Status {
+    /// The same for the link. A reader of its first version refuses a reason that it does not know, so
+    /// later ones go as their nearest kin. A [`Diagnosis`](step_core::Diagnosis) has them as they are.
+    pub fn for_link(&self) -> Self {
+        let reason = match self.reason {
+            Reason::PoseAhead
+            | Reason::PoseDisproved
+            | Reason::PoseRestarted
+            | Reason::PoseUnobservable
+            | Reason::PoseLost => Reason::StalePose,
+            Reason::SensorMisplaced => Reason::StaleLidar,
+            reason => reason,
+        };
+        Self { reason, ..self.clone() }
+    }
 }
 
 /// A fault of the host that stops the robot for as long as it lasts.

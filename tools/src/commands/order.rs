@@ -172,8 +172,11 @@ fn drive(
         if command.stamp_ns.abs_diff(ordered_ns) < SETTLE_NS {
             continue;
         }
+        let diagnosis = if command.state == State::Driving { None } else { client.diagnosis()? };
+        let reason = diagnosis.map_or(reason, |diagnosis| diagnosis.reason);
+        let why = diagnosis.map(|diagnosis| format!(": {diagnosis}")).unwrap_or_default();
         if shown.replace((command.state, reason)) != Some((command.state, reason)) {
-            say(&format!("  {:?}: {reason:?}", command.state));
+            say(&format!("  {:?}: {reason:?}{why}", command.state));
         }
         let distance =
             pose.map_or(f64::INFINITY, |pose| (pose.position[0] - goal.x).hypot(pose.position[1] - goal.y));
@@ -184,9 +187,12 @@ fn drive(
             State::Arrived if distance <= 2.0 * tolerance => return Ok(Leg::Done),
             State::Driving | State::Recovering => moving_ns = command.stamp_ns,
             state => {
-                let is_final = matches!(reason, Reason::EmergencyStop | Reason::RecoveryFailed);
+                let is_final = matches!(
+                    reason,
+                    Reason::EmergencyStop | Reason::RecoveryFailed | Reason::PoseRestarted | Reason::PoseLost
+                );
                 let waited = command.stamp_ns.saturating_sub(moving_ns) as f64 / 1e9;
-                ensure!(!is_final && waited < patience, "it is {state:?}: {reason:?}");
+                ensure!(!is_final && waited < patience, "it is {state:?}: {reason:?}{why}");
             }
         }
     }

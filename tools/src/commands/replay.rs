@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use firmware_host::config::{Config, Storage};
 use firmware_host::recording::{Recording, is_recording};
-use step_core::Goal;
+use step_core::{Goal, PoseFrame};
 use step_tools::capture::{SensorChoice, Survey};
 use step_tools::map_export::MapExport;
 use step_tools::pipeline::Pipeline;
@@ -109,6 +109,11 @@ fn open(args: &Args) -> Result<(Config, Source)> {
             surveys[0].odometry(topic)?.map(read).transpose()?
         }
     };
+    // The stack is given poses either way. Those of LiDAR odometry are the body's.
+    config.core.pose.frame = PoseFrame::Outside;
+    if poses.is_none() {
+        (config.core.pose.xyz, config.core.pose.rpy_deg) = Default::default();
+    }
     Ok((config, Source::Capture { surveys, poses }))
 }
 

@@ -4,7 +4,9 @@ use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use step_core::Diagnosis;
 use step_hal::link::Status;
+use step_tools::calibration::describe_clock;
 
 use super::connection::Connection;
 
@@ -12,7 +14,7 @@ use super::connection::Connection;
 const INTERVAL: Duration = Duration::from_millis(500);
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[J";
 
-/// Show a running host's state, sensor rates and missed deadlines
+/// Show a running host's state and its reason, the estimated mounts, sensor rates and missed deadlines
 ///
 /// On a terminal it keeps refreshing until Ctrl-C. Otherwise it prints once.
 #[derive(clap::Args)]
@@ -34,14 +36,20 @@ pub fn run(args: Args) -> Result<()> {
     let mut client = args.connection.open()?;
     let (mut before, mut before_at) = (client.status()?, Instant::now());
     if args.json {
-        return Ok(writeln!(io::stdout(), "{}", serde_json::to_string(&before)?)?);
+        let mut all = serde_json::to_value(&before)?;
+        let diagnosis = client.diagnosis()?;
+        all["why"] = diagnosis.map(|diagnosis| diagnosis.to_string()).into();
+        all["diagnosis"] = serde_json::to_value(diagnosis)?;
+        return Ok(writeln!(io::stdout(), "{all}")?);
     }
     let is_live = !args.once && io::stdout().is_terminal();
     loop {
         std::thread::sleep(INTERVAL);
         let (now, now_at) = (client.status()?, Instant::now());
         let mut screen = Vec::from(if is_live { CLEAR_SCREEN } else { "" });
-        describe_mission(&now, &mut screen)?;
+        let diagnosis = client.diagnosis()?;
+        describe_mission(&now, diagnosis.as_ref(), &mut screen)?;
+        diagnosis.iter().try_for_each(|diagnosis| describe_estimates(diagnosis, &mut screen))?;
         describe_health(&before, &now, (now_at - before_at).as_secs_f64(), &mut screen)?;
         io::stdout().write_all(&screen)?;
         if !is_live {
@@ -51,10 +59,16 @@ pub fn run(args: Args) -> Result<()> {
     }
 }
 
-fn describe_mission(status: &Status, out: &mut impl Write) -> io::Result<()> {
+fn describe_mission(status: &Status, diagnosis: Option<&Diagnosis>, out: &mut impl Write) -> io::Result<()> {
     let command = status.command;
     let hold = status.hold.map(|hold| format!(", held by the host: {hold:?}")).unwrap_or_default();
-    writeln!(out, "state      {:?}: {:?}{hold}", command.state, status.reason)?;
+    writeln!(
+        out,
+        "state      {:?}: {:?}{hold}",
+        command.state,
+        diagnosis.map_or(status.reason, |diagnosis| diagnosis.reason)
+    )?;
+    diagnosis.iter().try_for_each(|diagnosis| writeln!(out, "why        {diagnosis}"))?;
     writeln!(
         out,
         "command    {:.2} m/s forward, {:.2} left, {:.2} rad/s; {:?}, crouch {:.2} m",
@@ -66,6 +80,14 @@ fn describe_mission(status: &Status, out: &mut impl Write) -> io::Result<()> {
     let [x, y, z, w] = pose.orientation;
     let heading = (2.0 * (w * z + x * y)).atan2(1.0 - 2.0 * (y * y + z * z)).to_degrees();
     writeln!(out, "pose       {:.2}, {:.2}, heading {heading:.0} deg", pose.position[0], pose.position[1])
+}
+
+fn describe_estimates(diagnosis: &Diagnosis, out: &mut impl Write) -> io::Result<()> {
+    writeln!(out, "estimator  {}", diagnosis.tracking)?;
+    for (number, mount) in (1..).zip(diagnosis.calibration.mounts.iter().flatten()) {
+        writeln!(out, "mount {number}    {mount}")?;
+    }
+    writeln!(out, "pose clock {}", describe_clock(&diagnosis.calibration))
 }
 
 fn describe_health(before: &Status, now: &Status, seconds: f64, out: &mut impl Write) -> io::Result<()> {

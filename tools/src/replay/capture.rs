@@ -187,13 +187,13 @@ impl Replay<'_, '_> {
                 warnings.push(format!("{} covers only {covered:.0} % of {span}", poses.describe()));
             }
         }
-        // One more planning step maps the last packets.
-        let tail_ns = u64::from(timing.plan_every) * timing.control_period_ns();
+        // Two more planning steps map the last packets: the first waits for more.
+        let tail_ns = 2 * u64::from(timing.plan_every) * timing.control_period_ns();
         clock.run_to(clock.next_step_ns.saturating_add(tail_ns), sources[0].timeline.offset_ns)?;
 
         if let Some(scout) = clock.scout {
             warnings.extend(scout.warnings());
-            (self.travelled, self.odometry_time) = (scout.travelled(), scout.cpu_time);
+            (self.travelled, self.odometry_time) = (scout.travelled, scout.cpu_time);
         }
         let steps_back = sources[0].timeline.steps_back;
         warnings

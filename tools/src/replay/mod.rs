@@ -9,11 +9,12 @@ mod timeline;
 use std::time::Duration;
 
 use serde::Serialize;
-use step_core::{Input, InputError, LETHAL, Layer};
+use step_core::{Input, InputError, LETHAL, Layer, PoseFrame};
 
 use crate::pipeline::Pipeline;
 use crate::report::read_layer;
 use crate::timings::Summary;
+use odometry::Chords;
 pub use poses::Poses;
 
 /// A stack that is being fed recorded data.
@@ -21,6 +22,7 @@ pub struct Replay<'a, 'o> {
     pipeline: Pipeline<'a>,
     observe: &'o mut dyn FnMut(&Pipeline),
     travelled: f64,
+    path: Chords,
     odometry_time: Duration,
 }
 
@@ -48,7 +50,7 @@ pub struct Figures {
     pub cycle_ms: Summary,
     /// All the stack's CPU time, packets to commands, for each revolution.
     pub cpu_ms_per_scan: f64,
-    /// The same for LiDAR odometry. Zero when the poses come from elsewhere.
+    /// The same for LiDAR odometry that runs ahead of the stack, for a capture without poses.
     pub odometry_ms_per_scan: f64,
     /// The share of the observed cells that are lethal at the end.
     pub lethal_share: f64,
@@ -61,7 +63,7 @@ pub struct Figures {
 impl<'a, 'o> Replay<'a, 'o> {
     /// A replay that has played nothing yet. It calls `observe` after every control step.
     pub fn new(pipeline: Pipeline<'a>, observe: &'o mut dyn FnMut(&Pipeline)) -> Self {
-        Self { pipeline, observe, travelled: 0.0, odometry_time: Duration::ZERO }
+        Self { pipeline, observe, travelled: 0.0, path: Chords::default(), odometry_time: Duration::ZERO }
     }
 
     /// The stack as the replay left it.
@@ -72,7 +74,9 @@ impl<'a, 'o> Replay<'a, 'o> {
     fn handle(&mut self, input: &Input) -> Result<(), InputError> {
         let before = self.pipeline.odometry();
         self.pipeline.handle(input)?;
-        if let (Some(before), Input::Odometry(now)) = (before, input) {
+        if let (Some(before), Input::Odometry(now), PoseFrame::Outside) =
+            (before, input, self.pipeline.config().pose.frame)
+        {
             self.travelled += nalgebra::distance(&before.position.into(), &now.position.into());
         }
         Ok(())
@@ -80,6 +84,10 @@ impl<'a, 'o> Replay<'a, 'o> {
 
     fn step(&mut self, now_ns: u64) {
         self.pipeline.step(now_ns);
+        let own = self.pipeline.stack.planner().latest_plan().body();
+        if let Some(body) = own.filter(|_| self.pipeline.config().pose.frame == PoseFrame::Own) {
+            self.travelled = self.path.extend(body.position.into());
+        }
         (self.observe)(&self.pipeline);
     }
 

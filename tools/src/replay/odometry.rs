@@ -24,6 +24,25 @@ const LONGEST_COAST_NS: u64 = 100_000_000;
 /// The path is measured in chords of this many metres, so that jitter does not add up to distance.
 const CHORD: f64 = 0.1;
 
+/// The length of a path.
+#[derive(Default)]
+pub(super) struct Chords {
+    /// Where the last chord ended, and the length up to there.
+    corner: Vector3<f64>,
+    length: f64,
+}
+
+impl Chords {
+    /// Gives the length up to `place`.
+    pub fn extend(&mut self, place: Vector3<f64>) -> f64 {
+        let length = self.length + place.metric_distance(&self.corner);
+        if length >= self.length + CHORD {
+            (self.corner, self.length) = (place, length);
+        }
+        length
+    }
+}
+
 pub(super) struct Scout<'a> {
     localiser: Localiser<'a>,
     /// From the last pose that the stack has passed, each with its deviation.
@@ -31,8 +50,9 @@ pub(super) struct Scout<'a> {
     deviation: Option<Input>,
     newest_ns: u64,
     pub cpu_time: Duration,
-    /// Where the last chord ended, the length up to there, and the present place.
-    path: (Vector3<f64>, f64, Vector3<f64>),
+    path: Chords,
+    /// The length of the path so far.
+    pub travelled: f64,
     /// How many poses were asked for, and how many of them were known.
     counts: [u64; 2],
     slips: u64,
@@ -46,7 +66,8 @@ impl<'a> Scout<'a> {
             deviation: None,
             newest_ns: 0,
             cpu_time: Duration::ZERO,
-            path: Default::default(),
+            path: Chords::default(),
+            travelled: 0.0,
             counts: [0; 2],
             slips: 0,
         }
@@ -99,21 +120,11 @@ impl<'a> Scout<'a> {
             None => return None,
         };
         self.counts[1] += 1;
-        let (corner, length, place) = &mut self.path;
-        *place = pose.translation.vector;
-        if place.metric_distance(corner) >= CHORD {
-            (*length, *corner) = (*length + place.metric_distance(corner), *place);
-        }
+        self.travelled = self.path.extend(pose.translation.vector);
         Some((
             Odometry { linear: last.linear, angular: last.angular, ..at_rest(&pose, now_ns) },
             Some(deviation.clone()),
         ))
-    }
-
-    /// The length of the path so far.
-    pub fn travelled(&self) -> f64 {
-        let (corner, length, place) = &self.path;
-        length + place.metric_distance(corner)
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {

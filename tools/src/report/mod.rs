@@ -13,8 +13,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use serde::Serialize;
 use serde_json::json;
-use step_core::{LETHAL, Reason, State};
+use step_core::{LETHAL, MAX_SENSORS, Reason, State};
 
+use crate::calibration::describe_clock;
 use crate::pipeline::Pipeline;
 use crate::timings::STAGES;
 use layers::LayerHistory;
@@ -26,6 +27,7 @@ const MOST_MOMENTS: usize = 800;
 const MOMENT_BYTES: usize = 700_000;
 /// Beyond this, the last listed change is replaced by each later one.
 const MOST_EVENTS: usize = 1000;
+const MOUNT_NAMES: [&str; MAX_SENSORS] = ["LiDAR 1", "LiDAR 2", "LiDAR 3", "LiDAR 4"];
 
 /// The words at the top of a report.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -45,6 +47,8 @@ struct Event {
     time: f64,
     state: State,
     reason: Reason,
+    /// The reason in words.
+    why: String,
 }
 
 /// Watches a run, and then writes its page.
@@ -81,7 +85,12 @@ impl Report {
         if self.events.last().is_none_or(|last| (last.state, last.reason) != (state, reason)) {
             self.events_left_out += u64::from(self.events.len() == MOST_EVENTS);
             self.events.truncate(MOST_EVENTS - 1);
-            self.events.push(Event { time, state, reason });
+            self.events.push(Event {
+                time,
+                state,
+                reason,
+                why: pipeline.stack.controller().diagnosis().to_string(),
+            });
         }
         let Some(stage_times) = pipeline.planned() else { return time };
         self.stage_ms = stage_times.map(|time| time.as_secs_f64() * 1e3);
@@ -106,6 +115,10 @@ impl Report {
         if self.events_left_out > 0 {
             heading.warnings.push(format!("{} late changes of state are not shown", self.events_left_out));
         }
+        let calibration = pipeline.stack.controller().diagnosis().calibration;
+        let mounts = MOUNT_NAMES.into_iter().zip(calibration.mounts.iter().flatten());
+        heading.facts.extend(mounts.map(|(name, mount)| (name, mount.to_string())));
+        heading.facts.push(("Pose clock", describe_clock(&calibration)));
         let data = json!({
             "heading": heading,
             "footprint": [robot.length, robot.width],

@@ -16,7 +16,7 @@ pub(super) struct Moment {
     /// x, y and heading, once there is a pose.
     pose: Option<[f64; 3]>,
     goal: Option<[f64; 3]>,
-    /// Forward speed by the pose source.
+    /// Forward speed by the stack's estimate.
     speed: f64,
     /// Forward, left and yaw.
     command: [f64; 3],
@@ -30,7 +30,7 @@ pub(super) struct Moment {
 impl Moment {
     pub fn of(pipeline: &Pipeline, time: f64, stage_ms: [f64; STAGES.len()]) -> Self {
         let (planner, command, odometry) =
-            (pipeline.stack.planner(), pipeline.command(), pipeline.odometry());
+            (pipeline.stack.planner(), pipeline.command(), pipeline.stack.planner().latest_plan().body());
         let pose = odometry.map(|odometry| {
             let rotation = UnitQuaternion::from_quaternion(Quaternion::from(odometry.orientation));
             [odometry.position[0], odometry.position[1], rotation.euler_angles().2.into()].map(hundredths)

@@ -1,8 +1,10 @@
 //! The closed loop: simulated sensors, through the real decoder and stack, to a simulated base.
 
-use step_core::{Command, Config, Goal, Input, InputError, Reason, State};
+use nalgebra::UnitQuaternion;
+use step_core::{Command, Config, Goal, Input, InputError, Reason, Sensor, State};
 
-use super::{Base, BaseSettings, Lidar, LidarSettings, Mishap, Odometer, Pose, World, judge};
+use super::flaws::Courier;
+use super::{Base, BaseSettings, Flaws, Lidar, LidarSettings, Mishap, Odometer, Pose, World, judge};
 use crate::pipeline::Pipeline;
 
 /// What the stack's clock reads when a mission starts.
@@ -31,6 +33,8 @@ pub struct Scenario {
     pub base: BaseSettings,
     /// The odometry frame and its drift.
     pub odometer: Odometer,
+    /// How the robot differs from its config.
+    pub flaws: Flaws,
     /// Sets all noise.
     pub seed: u64,
 }
@@ -46,8 +50,14 @@ impl Scenario {
             lidar: LidarSettings::default(),
             base: BaseSettings::default(),
             odometer: Odometer::default(),
+            flaws: Flaws::default(),
             seed: 0,
         }
+    }
+
+    /// The same, on a robot with [mild flaws](Flaws::mild).
+    pub fn worn(self) -> Self {
+        Self { flaws: Flaws::mild(), ..self }
     }
 
     /// The same, with a goal.
@@ -78,8 +88,13 @@ pub struct Mission<'a> {
     pub lidars: Vec<Lidar>,
     /// Its pose source.
     pub odometer: Odometer,
+    /// What is wrong with its poses. The mounts are fixed at the start.
+    pub flaws: Flaws,
+    /// Where its sensors really are.
+    pub true_mounts: Vec<Sensor>,
     /// The decoders and the stack.
     pub pipeline: Pipeline<'a>,
+    courier: Courier,
     elapsed_ns: u64,
     /// When the odometer last looked, and the true pose then.
     measured: (u64, Pose),
@@ -92,11 +107,14 @@ pub struct Mission<'a> {
 impl<'a> Mission<'a> {
     /// Sets a scenario up. The stack lives in `storage`, which is resized to fit.
     pub fn new(scenario: Scenario, storage: &'a mut Vec<u64>) -> anyhow::Result<Self> {
-        let Scenario { config, world, start, goal, lidar, base, odometer, seed } = scenario;
+        let Scenario { config, world, start, goal, lidar, base, odometer, flaws, seed } = scenario;
         let pipeline = Pipeline::new(&config, storage)?;
         let base = Base::new(config.robot, base, &world, start);
         let mut seeds = fastrand::Rng::with_seed(seed);
-        let lidars = config.sensors.iter().map(|sensor| Lidar::new(sensor, lidar, seeds.u64(..)));
+        let mut errors = fastrand::Rng::with_seed(!seed);
+        let true_mounts: Vec<_> =
+            config.sensors.iter().map(|sensor| flaws.true_mount(sensor, &mut errors)).collect();
+        let lidars = true_mounts.iter().map(|sensor| Lidar::new(sensor, lidar, seeds.u64(..)));
         let mut mission = Self {
             lidars: lidars.map(|lidar| lidar.on_robot(&config.robot)).collect(),
             measured: (0, base.pose()),
@@ -104,6 +122,9 @@ impl<'a> Mission<'a> {
             base,
             odometer,
             pipeline,
+            flaws,
+            true_mounts,
+            courier: Courier::new(errors.u64(..)),
             elapsed_ns: 0,
             judged_ns: 0,
             mishap: None,
@@ -159,7 +180,16 @@ impl<'a> Mission<'a> {
     fn report_pose(&mut self, pose: &Pose) {
         let (then_ns, before) = std::mem::replace(&mut self.measured, (self.elapsed_ns, *pose));
         let seconds = (self.elapsed_ns - then_ns).max(ODOMETRY_PERIOD_NS) as f64 * 1e-9;
-        if let Some(odometry) = self.odometer.advance([&before, pose], seconds, self.now_ns()) {
+        // The localiser reports the pose of its own unit.
+        let source = self.pipeline.config().pose;
+        let [roll, pitch, yaw] = source.rpy_deg.map(f64::to_radians);
+        let unit = Pose::from_parts(source.xyz.into(), UnitQuaternion::from_euler_angles(roll, pitch, yaw));
+        if let Some(odometry) =
+            self.odometer.advance([&(before * unit), &(pose * unit)], seconds, self.now_ns())
+        {
+            self.courier.send(&self.flaws, odometry, seconds);
+        }
+        while let Some(odometry) = self.courier.receive(self.now_ns()) {
             // To the stack, a pose that it refuses is an outage.
             let _ = self.pipeline.handle(&Input::Odometry(odometry));
         }

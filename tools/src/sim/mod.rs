@@ -5,6 +5,7 @@
 //! real decoder and stack. Everything is seeded.
 
 mod base;
+mod flaws;
 mod height_field;
 mod judge;
 mod lidar;
@@ -19,6 +20,7 @@ mod trail;
 mod world;
 
 pub use base::{Base, BaseSettings};
+pub use flaws::Flaws;
 pub use height_field::HeightField;
 pub use judge::{Mishap, judge};
 pub use lidar::{LabelledPoint, Lidar, LidarSettings, Packet};

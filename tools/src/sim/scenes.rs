@@ -21,7 +21,7 @@ pub enum Scene {
 }
 
 impl Scene {
-    /// This scene for a robot, with the sensors that it calls for and a goal.
+    /// This scene for a robot, with the sensors that it calls for, mild flaws and a goal.
     pub fn scenario(self, robot: Robot, seed: u64) -> Scenario {
         let mut rng = Rng::with_seed(seed);
         let scenario = match self {
@@ -32,7 +32,7 @@ impl Scene {
             }
             Self::Stairs => Scenario::new(three_lidars(robot), stairs(&mut rng)).with_goal([10.0, 0.0]),
         };
-        Scenario { seed, ..scenario }
+        Scenario { seed, ..scenario.worn() }
     }
 }
 

@@ -18,7 +18,7 @@ function swatch(background, className = "swatch") {
 
 const key = (ink, name) => element("span", swatch(ink), name);
 const words = (name) => name.replace(/(?<=.)[A-Z]/g, " $&").toLowerCase();
-const describeEvent = ({ state, reason }) => `${words(state)} (${words(reason)})`;
+const describeEvent = ({ state, reason, why }) => `${words(state)} (${words(reason)}): ${why}`;
 
 function colourScale({ layer, colours, least, most }) {
   const bar = (from, stops, to) =>

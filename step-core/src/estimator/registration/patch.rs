@@ -1,4 +1,4 @@
-//! One voxel of the odometer's map: the moments of its points, and the plane through them.
+//! One voxel of the map of planes: the moments of its points, and the plane through them.
 
 use bytemuck::{Pod, Zeroable};
 use nalgebra::{Matrix3, Vector3};
@@ -30,7 +30,7 @@ pub(super) struct Grade {
 /// The points x, from a voxel's centre, with `normal · x = offset`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Plane {
+pub(in crate::estimator) struct Plane {
     pub normal: [f32; 3],
     pub offset: f32,
     /// Of the points about the plane; zero where they make none.

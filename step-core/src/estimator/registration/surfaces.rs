@@ -1,14 +1,14 @@
-//! The odometer's map: planes in voxels of four sizes, in a hash table of fixed size.
+//! The map that points are registered to: planes in voxels of four sizes, in a hash table of fixed size.
 //!
 //! A point is matched in the smallest voxel that holds a plane. That takes no neighbour search, and
 //! suits both a boulder nearby and the far ground, where scan lines lie metres apart.
 
 use nalgebra::Vector3;
 
-use super::feed::Scan;
-use super::motion::Motion;
 use super::patch::{Grade, Patch, Plane};
+use super::scan::Scan;
 use crate::arena::Arena;
+use crate::estimator::motion::Motion;
 
 const PATCHES: usize = 1 << 15;
 /// The most points of one scan that are added.
@@ -31,13 +31,13 @@ const GRADES: [Grade; 4] = [
 const GRID_OFFSET: f64 = (1u64 << 30) as f64 + 0.5;
 
 /// A point's nearest plane.
-pub(super) struct Contact<'m> {
+pub(in crate::estimator) struct Contact<'m> {
     pub plane: &'m Plane,
     /// Metres along the plane's normal.
     pub distance: f32,
 }
 
-pub(super) struct Surfaces<'a> {
+pub(in crate::estimator) struct Surfaces<'a> {
     /// Zero in an empty slot.
     keys: &'a mut [u64],
     patches: &'a mut [Patch],
@@ -55,7 +55,7 @@ impl<'a> Surfaces<'a> {
         self.keys.fill(0);
     }
 
-    /// Lets one step of the odometer pass.
+    /// Lets one step of registration pass.
     pub fn age(&mut self) {
         self.step = self.step.wrapping_add(1);
     }

@@ -7,9 +7,9 @@
 use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
 
 use super::degeneracy::{Geometry, Survey};
-use super::feed::Scan;
-use super::motion::{Motion, Pose, Screw};
+use super::scan::Scan;
 use super::surfaces::Surfaces;
+use crate::estimator::motion::{Motion, Pose, Screw};
 
 /// Added to every plane's variance, for the map's own error and the range noise, in square metres.
 const BASE_VARIANCE: f32 = 1e-4;
@@ -22,7 +22,7 @@ const NEIGHBOUR_SLOPE: f32 = 0.2;
 
 /// The quadratic cost `x·(information x) / 2 + gradient·x` of nudging both ends of a motion.
 #[derive(Default)]
-pub(super) struct Evidence {
+pub(in crate::estimator) struct Evidence {
     pub information: SMatrix<f64, 12, 12>,
     pub gradient: SVector<f64, 12>,
 }
@@ -38,11 +38,16 @@ impl Evidence {
         self.gradient += SVector::<f64, 12>::from_fn(|i, _| if i < 6 { -pull[i] } else { pull[i - 6] });
     }
 
-    /// The best nudge of both ends together. Where there is no evidence, it is zero.
-    pub fn rigid_step(&self) -> Screw {
+    /// The information and the gradient of a nudge of both ends together.
+    pub fn rigid(&self) -> (Matrix6<f64>, Screw) {
         let block = |row, column| self.information.fixed_view::<6, 6>(row, column);
         let information = block(0, 0) + block(0, 6) + block(6, 0) + block(6, 6);
-        let gradient = self.gradient.fixed_rows::<6>(0) + self.gradient.fixed_rows::<6>(6);
+        (information, self.gradient.fixed_rows::<6>(0) + self.gradient.fixed_rows::<6>(6))
+    }
+
+    /// The best such nudge. Where there is no evidence, it is zero.
+    pub fn rigid_step(&self) -> Screw {
+        let (information, gradient) = self.rigid();
         let damping = Matrix6::identity() * (1.0 + 1e-6 * information.trace());
         (information + damping).cholesky().map_or_else(Screw::zeros, |factor| -factor.solve(&gradient))
     }
@@ -50,29 +55,32 @@ impl Evidence {
 
 /// How hard to look.
 #[derive(Clone, Copy)]
-pub(super) struct Effort {
+pub(in crate::estimator) struct Effort {
     /// The most points to use.
     pub budget: usize,
     /// How far a point nearby may be misplaced, in metres. Twenty metres out, it is twice that.
     pub doubt: f32,
 }
 
-pub(super) struct Matcher<'m> {
+pub(in crate::estimator) struct Matcher<'m> {
     pub surfaces: &'m Surfaces<'m>,
     pub geometry: &'m Geometry,
     pub scan: Scan<'m>,
+    /// Takes the scan's points into the rig frame.
+    pub correction: Pose,
 }
 
 impl Matcher<'_> {
     /// The evidence on a motion between `ends`. Tells `survey`, if any, what was matched.
     pub fn compare(&self, ends: &[Pose; 2], effort: Effort, mut survey: Option<&mut Survey>) -> Evidence {
-        let motion = Motion::new(ends);
+        let motion = Motion::new(&ends.map(|end| end * self.correction));
         let (mut information, mut gradient) = (SMatrix::<f32, 12, 12>::zeros(), SVector::<f32, 12>::zeros());
         for (index, (mark, share)) in self.scan.points(effort.budget).enumerate() {
             let (place, arm) = motion.place(mark.at, share);
             let Some(contact) = self.surfaces.contact(&place, mark.range, effort.doubt, index) else {
                 continue;
             };
+            survey.iter_mut().for_each(|survey| survey.near_planes += 1.0);
             let normal = Vector3::from(contact.plane.normal);
             // Two scan lines on different surfaces make a plane too, which travels with the sensor.
             // The point's neighbours lie only on a true one, and not on one that has since gone.

@@ -6,9 +6,9 @@
 
 use nalgebra::{Matrix6, SymmetricEigen, Vector3, Vector6};
 
-use super::level::Walls;
 use super::matching::add_outer;
-use super::motion::Screw;
+use super::walls::Walls;
+use crate::estimator::motion::Screw;
 
 /// A single plane hides three motions, and nothing hides more.
 const SUSPECTS: usize = 3;
@@ -32,8 +32,10 @@ pub(super) fn is_vertical(measure: &Screw) -> bool {
 
 /// What a scan's matches were like.
 #[derive(Clone, Default)]
-pub(super) struct Survey {
+pub(in crate::estimator) struct Survey {
     /// Points that fell near a plane.
+    pub near_planes: f32,
+    /// Those whose neighbours lay along it.
     pub candidates: f32,
     /// Those that lay on it.
     pub inliers: f32,
@@ -71,7 +73,7 @@ struct Suspect {
 
 /// The recent matches, and what they leave open.
 #[derive(Default)]
-pub(super) struct Geometry {
+pub(in crate::estimator) struct Geometry {
     recent: Survey,
     /// The weakest first.
     suspects: heapless::Vec<Suspect, SUSPECTS>,
@@ -147,6 +149,11 @@ impl Geometry {
     pub fn hidden_part(&self, nudge: &Screw) -> Screw {
         let blind = self.suspects.iter().filter(|suspect| suspect.is_blind);
         blind.map(|suspect| suspect.motion.cast::<f64>() * suspect.measure.cast::<f64>().dot(nudge)).sum()
+    }
+
+    /// Whether enough points fall near the map's planes, and yet too few on them.
+    pub fn is_contradicted(&self) -> bool {
+        self.recent.inliers < MIN_AGREEMENT * self.recent.candidates && self.recent.candidates > MIN_INLIERS
     }
 
     /// Whether the points agree with the map.

@@ -4,10 +4,11 @@
 //! even before they are de-skewed. A robot may therefore start while it moves.
 
 use super::degeneracy::{Geometry, Survey};
-use super::feed::{Feed, Span};
+use super::feed::Feed;
 use super::matching::{Effort, Matcher};
-use super::motion::{Motion, Pose, Screw, coasted, difference, nudged, velocity_between};
+use super::scan::Span;
 use super::surfaces::Surfaces;
+use crate::estimator::motion::{Motion, Pose, Screw, coasted, difference, nudged, velocity_between};
 
 /// The doubt of each iteration, in metres: for a rough guess, and then for a good one.
 const ROUGH: [f32; 9] = [1.2, 1.2, 0.6, 0.6, 0.3, 0.3, 0.15, 0.08, 0.04];
@@ -30,6 +31,7 @@ pub(super) struct Search<'s, 'a> {
     pub surfaces: &'s mut Surfaces<'a>,
     pub geometry: &'s mut Geometry,
     pub feed: &'s Feed<'a>,
+    pub sensor: usize,
     /// The first of the two turns.
     pub turn: Span,
     /// The velocity to start from.
@@ -78,7 +80,7 @@ impl Search<'_, '_> {
 
     fn map_first_turn(&mut self, pose: &Pose) {
         self.surfaces.clear();
-        self.surfaces.add_scan(self.feed.scan(self.turn), &Motion::new(&self.ends(pose)));
+        self.surfaces.add_scan(self.feed.scan(self.sensor, self.turn), &Motion::new(&self.ends(pose)));
     }
 
     fn best_of(&mut self, turn: Span, guesses: &[Pose]) -> Pose {
@@ -99,8 +101,12 @@ impl Search<'_, '_> {
         // The first two passes only learn which motions can be seen.
         for (pass, &doubt) in [doubts[0]; 2].iter().chain(doubts).enumerate() {
             survey = Survey::default();
-            let matcher =
-                Matcher { surfaces: self.surfaces, geometry: self.geometry, scan: self.feed.scan(turn) };
+            let matcher = Matcher {
+                surfaces: self.surfaces,
+                geometry: self.geometry,
+                scan: self.feed.scan(self.sensor, turn),
+                correction: Pose::identity(),
+            };
             let evidence = matcher.compare(&self.ends(&pose), Effort { budget, doubt }, Some(&mut survey));
             self.geometry.assume(&survey, turn.seconds() * (budget as f64 / FINE_BUDGET as f64));
             if pass >= 2 {

@@ -3,10 +3,11 @@
 //! The body moves steadily from each pose to the next. A step's points measure its two ends, and
 //! through the covariance refine the poses before them. Errors are nudges, oldest pose first.
 
-use nalgebra::{Matrix6, SMatrix, SVector};
+use nalgebra::{SMatrix, SVector};
 
 use super::matching::Evidence;
-use super::motion::{Pose, Screw, coasted, difference, nudged, velocity_between};
+use crate::arena::Arena;
+use crate::estimator::motion::{Pose, Screw, coasted, difference, nudged, parts, screw, velocity_between};
 
 /// Spans one turn at the usual 600 rpm.
 pub(super) const POSES: usize = 5;
@@ -14,9 +15,15 @@ const SIZE: usize = 6 * POSES;
 /// Where the errors of the last two poses begin.
 const ENDS: usize = SIZE - 12;
 
-pub(super) struct Window {
+/// What is newly mapped was placed by the window itself, so it is never farther from the map than
+/// this many metres and radians, however long a motion has been hidden.
+const MAX_DEVIATION: [f64; 2] = [0.02, 0.01];
+
+type Covariance = SMatrix<f64, SIZE, SIZE>;
+
+pub(super) struct Window<'a> {
     pub poses: [Pose; POSES],
-    covariance: SMatrix<f64, SIZE, SIZE>,
+    covariance: &'a mut Covariance,
     /// Seconds from one pose to the next.
     step: f64,
 }
@@ -29,24 +36,42 @@ pub(super) struct Update {
     gain: SMatrix<f64, 12, 12>,
 }
 
-impl Window {
-    /// A body that has coasted to `pose` at `velocity`, which has the given standard deviations.
-    pub fn new(pose: &Pose, velocity: &Screw, deviation: &Screw, step: f64) -> Self {
+impl<'a> Window<'a> {
+    pub const WORDS: usize = Arena::words::<Covariance>(1);
+
+    pub fn new(step: f64, arena: &mut Arena<'a>) -> Self {
+        Self { poses: [Pose::identity(); POSES], covariance: &mut arena.take(1)[0], step }
+    }
+
+    /// Starts from a body that has coasted to `pose` at `velocity`, which has the given standard
+    /// deviations. The pose may be as far off as that takes it in `lead` seconds.
+    pub fn reset(&mut self, pose: &Pose, velocity: &Screw, deviation: &Screw, lead: f64) {
+        let step = self.step;
         let ago = |index: usize| (POSES - 1 - index) as f64 * step;
-        let covariance = SMatrix::from_fn(|row, column| {
+        *self.covariance = SMatrix::from_fn(|row, column| {
             let variance = deviation[row % 6] * deviation[row % 6];
             if row % 6 == column % 6 {
-                variance * (ago(row / 6) * ago(column / 6) + step * step)
+                variance * (ago(row / 6) * ago(column / 6) + lead * lead)
             } else {
                 0.0
             }
         });
-        Self { poses: core::array::from_fn(|index| coasted(pose, velocity, -ago(index))), covariance, step }
+        self.poses = core::array::from_fn(|index| coasted(pose, velocity, -ago(index)));
     }
 
-    /// Drops the oldest pose and predicts a new one. `acceleration` is a standard deviation.
-    pub fn advance(&mut self, acceleration: &Screw) {
-        let velocity = velocity_between(&self.poses[POSES - 2], &self.poses[POSES - 1], self.step);
+    pub fn newest(&self) -> &Pose {
+        &self.poses[POSES - 1]
+    }
+
+    /// The velocity over the newest step, in the body frame.
+    pub fn newest_velocity(&self) -> Screw {
+        velocity_between(&self.poses[POSES - 2], self.newest(), self.step)
+    }
+
+    /// Drops the oldest pose and predicts a new one. `acceleration` is a standard deviation, to which
+    /// one that is `claimed`, in the body frame, adds doubt along itself.
+    pub fn advance(&mut self, acceleration: &Screw, claimed: &Screw) {
+        let velocity = self.newest_velocity();
         self.poses.rotate_left(1);
         self.poses[POSES - 1] = coasted(&self.poses[POSES - 2], &velocity, self.step);
 
@@ -60,10 +85,14 @@ impl Window {
                 }
             })
         };
-        self.covariance = shifted(&shifted(&self.covariance));
-        let noise = acceleration * (self.step * self.step);
-        let mut newest = self.covariance.fixed_view_mut::<6, 6>(SIZE - 6, SIZE - 6);
-        newest += Matrix6::from_diagonal(&noise.component_mul(&noise));
+        *self.covariance = shifted(&shifted(self.covariance));
+        let ((linear, angular), attitude) = (parts(claimed), self.newest().rotation);
+        let claimed = screw(attitude * linear, attitude * angular);
+        for axis in 0..6 {
+            let variance = acceleration[axis] * acceleration[axis] + claimed[axis] * claimed[axis];
+            self.covariance[(SIZE - 6 + axis, SIZE - 6 + axis)] +=
+                variance * (self.step * self.step) * (self.step * self.step);
+        }
     }
 
     /// The last two poses, as `update` would leave them.
@@ -85,12 +114,46 @@ impl Window {
 
     pub fn apply(&mut self, update: &Update) {
         let links = self.covariance.fixed_columns::<12>(ENDS).into_owned();
-        let nudges = links * update.weights;
+        self.nudge(&(links * update.weights));
+        let covariance = *self.covariance - links * update.gain * links.transpose();
+        *self.covariance = (covariance + covariance.transpose()) * 0.5;
+    }
+
+    fn nudge(&mut self, nudges: &SVector<f64, SIZE>) {
         for (index, pose) in self.poses.iter_mut().enumerate() {
             *pose = nudged(pose, &nudges.fixed_rows::<6>(6 * index).into_owned());
         }
-        let covariance = self.covariance - links * update.gain * links.transpose();
-        self.covariance = (covariance + covariance.transpose()) * 0.5;
+    }
+
+    /// The covariance of every error with that of the newest step's motion along `way`.
+    fn motion_links(&self, way: &Screw) -> SVector<f64, SIZE> {
+        (self.covariance.fixed_columns::<6>(ENDS + 6) - self.covariance.fixed_columns::<6>(ENDS)) * way
+    }
+
+    /// The variance of the newest step's motion along `way`.
+    pub fn motion_variance(&self, way: &Screw) -> f64 {
+        let links = self.motion_links(way);
+        way.dot(&(links.fixed_rows::<6>(ENDS + 6) - links.fixed_rows::<6>(ENDS))).max(0.0)
+    }
+
+    /// Takes a measurement of that motion, which it now exceeds by `excess`.
+    pub fn measure_motion(&mut self, way: &Screw, excess: f64, variance: f64) {
+        let (links, total) = (self.motion_links(way), self.motion_variance(way) + variance);
+        self.nudge(&(links * (-excess / total)));
+        self.covariance.ger(-1.0 / total, &links, &links, 1.0);
+    }
+
+    /// Limits the doubt that all poses share.
+    pub fn hold_to_map(&mut self) {
+        for axis in 0..6 {
+            let (links, most) = (
+                self.covariance.column(axis).into_owned(),
+                MAX_DEVIATION[axis / 3] * MAX_DEVIATION[axis / 3],
+            );
+            if links[axis] > most {
+                self.covariance.ger((most / links[axis] - 1.0) / links[axis], &links, &links, 1.0);
+            }
+        }
     }
 
     /// The standard deviations of one pose against the map.
@@ -117,7 +180,9 @@ mod tests {
     #[test]
     fn it_agrees_with_a_plain_kalman_filter() {
         let (step, accel, noise) = (0.025, 2.0, 0.01);
-        let mut window = Window::new(&Pose::identity(), &Screw::zeros(), &Screw::repeat(1.0), step);
+        let mut storage = [0; Window::WORDS];
+        let mut window = Window::new(step, &mut Arena::new(&mut storage, 0).unwrap());
+        window.reset(&Pose::identity(), &Screw::zeros(), &Screw::repeat(1.0), step);
         let mut state = nalgebra::Vector2::zeros();
         let mut covariance = nalgebra::Matrix2::new(step * step, 0.0, 0.0, 1.0);
         let (transition, push) =
@@ -131,7 +196,7 @@ mod tests {
             state += gain * (measured - state.x);
             covariance -= gain * covariance.row(0);
 
-            window.advance(&Screw::repeat(accel));
+            window.advance(&Screw::repeat(accel), &Screw::zeros());
             let mut update = Update::default();
             for _ in 0..2 {
                 let mut evidence = Evidence::default();

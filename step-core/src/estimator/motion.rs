@@ -2,7 +2,7 @@
 
 use nalgebra::{Isometry3, Matrix3, UnitQuaternion, Vector3, Vector6};
 
-/// Takes the body frame to the frame of the odometer's map.
+/// Takes one frame to another.
 pub(super) type Pose = Isometry3<f64>;
 
 /// A small motion or a velocity: translation, then rotation.
@@ -43,6 +43,13 @@ pub(super) fn velocity_between(from: &Pose, to: &Pose, seconds: f64) -> Screw {
     let turn = (from.rotation.inverse() * to.rotation).scaled_axis();
     let midway = from.rotation * UnitQuaternion::new(0.5 * turn);
     screw(midway.inverse() * (to.translation.vector - from.translation.vector), turn) / seconds
+}
+
+/// The velocity of one frame of a rigid body, as that of another into which `change` takes the first.
+pub(super) fn transferred(velocity: &Screw, change: &Pose) -> Screw {
+    let (linear, angular) = parts(velocity);
+    let angular = change.rotation * angular;
+    screw(change.rotation * linear - angular.cross(&change.translation.vector), angular)
 }
 
 /// Steady motion from one pose to another, over a stretch of time.

@@ -1,0 +1,218 @@
+//! The points that wait to be registered: thinned, rid of dust, and placed by their configured mount.
+//!
+//! Each sensor's view is cut into bins of 2 degrees of elevation by one sector of bearing, and each
+//! bin gives one point a turn. That takes no ring numbers and no order of firing, and makes the work
+//! much the same for any sensor.
+
+use bytemuck::{Pod, Zeroable};
+use nalgebra::Vector3;
+
+use super::scan::{Mark, Scan, Span};
+use crate::arena::Arena;
+use crate::config::{Config, MAX_SENSORS};
+use crate::geometry::{SECTORS, seconds, sector_of};
+use crate::input::Point;
+use crate::mounting::Mounting;
+
+/// Points that each sensor may have waiting: two turns of a view that is 90 degrees high. Beyond
+/// that, new points are left out.
+const CAPACITY: usize = 24_576;
+/// Lines of bins, and the sine of the elevation that each spans.
+const LINES: usize = 64;
+const LINE_HEIGHT: f32 = 0.0349;
+/// A bin is open again after this many milliseconds: sooner than the fastest sensor has turned.
+const BIN_REST_MS: u16 = 30;
+/// A sensor that is only being calibrated gives a point for one sector in this many.
+const SPARE_SECTORS: usize = 4;
+/// A longer step along a line, in metres, may have left the surface.
+const MAX_ALONG: f32 = 0.6;
+/// Rays are neighbours within about 4 degrees.
+const NEIGHBOUR_COSINE: f32 = 0.9975;
+/// A sensor that is this many seconds behind the others is not waited for.
+const PATIENCE: f64 = 0.25;
+/// The rate of spin is measured in this many wedges of the view.
+const WEDGES: usize = 16;
+/// Bounds on one turn of a sensor, in nanoseconds.
+const SHORTEST_TURN_NS: u64 = 40_000_000;
+const LONGEST_TURN_NS: u64 = 205_000_000;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Line {
+    /// The last point kept, and the last echo.
+    kept: [f32; 3],
+    latest: [f32; 3],
+    /// The last two ranges, since dual returns alternate between two surfaces.
+    ranges: [f32; 2],
+    /// The low bits of the millisecond at which each bin last gave a point.
+    taken_ms: [u16; SECTORS],
+}
+
+struct Source<'a> {
+    mounting: Mounting,
+    lines: &'a mut [Line],
+    marks: &'a mut [Mark],
+    count: usize,
+    newest_ns: Option<u64>,
+    /// When a batch last began in each wedge of its view, and first did so on that pass.
+    visits_ns: &'a mut [[u64; 2]],
+    /// The time between two passes over one wedge.
+    turn_ns: Option<u64>,
+}
+
+pub(in crate::estimator) struct Feed<'a> {
+    /// An array rather than a vector, whose `Drop` would hold the storage for longer. The spare ones are empty.
+    sources: [Source<'a>; MAX_SENSORS],
+    sensors: usize,
+}
+
+impl<'a> Feed<'a> {
+    pub const fn words(sensors: usize) -> usize {
+        sensors * (Arena::words::<Mark>(CAPACITY) + Arena::words::<Line>(LINES) + 2 * WEDGES)
+    }
+
+    pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
+        let sensors = config.sensors.len();
+        let sources = core::array::from_fn(|sensor| {
+            let used = usize::from(sensor < sensors);
+            Source {
+                mounting: Mounting::new(&config.sensors[sensor * used], &config.robot),
+                lines: arena.take(used * LINES),
+                marks: arena.take(used * CAPACITY),
+                count: 0,
+                newest_ns: None,
+                visits_ns: arena.take(used * WEDGES),
+                turn_ns: None,
+            }
+        });
+        Self { sources, sensors }
+    }
+
+    pub fn add(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
+        self.sources[sensor].follow(stamp_ns, points);
+        let sectors = if sensor == self.reference() { usize::MAX } else { !(SPARE_SECTORS - 1) };
+        let (source, stamp_us) = (&mut self.sources[sensor], (stamp_ns / 1000) as u32);
+        for point in points.iter().filter(|point| point.has_echo) {
+            if let Some(mark) = source.pick(point, stamp_us.wrapping_add(point.offset_ns / 1000), sectors) {
+                let Some(slot) = source.marks.get_mut(source.count) else { return };
+                *slot = mark;
+                source.count += 1;
+            }
+        }
+    }
+
+    /// The time of the newest ray of all.
+    pub fn newest_ns(&self) -> Option<u64> {
+        self.sources.iter().filter_map(|source| source.newest_ns).max()
+    }
+
+    /// The sensor that is tracked by: of those that work, the one that sees most nearly all round.
+    pub fn reference(&self) -> usize {
+        let newest_ns = self.newest_ns().unwrap_or(0);
+        let rank = |source: &Source<'_>| {
+            let is_silent = source.newest_ns.is_some_and(|ns| seconds(ns, newest_ns) > PATIENCE);
+            // One that has yet to speak is waited for while the others' points are few.
+            let is_absent =
+                source.newest_ns.is_none() && self.sources.iter().any(|other| other.count > CAPACITY / 8);
+            (is_silent || is_absent, (-100.0 * source.mounting.rotation.m33.abs()) as i32)
+        };
+        (0..self.sensors).min_by_key(|&sensor| rank(&self.sources[sensor])).unwrap_or(0)
+    }
+
+    /// Whether a sensor has got past the end of `span`.
+    pub fn covers(&self, sensor: usize, span: Span) -> bool {
+        self.sources[sensor].newest_ns.is_some_and(|ns| ns >= span.end_ns())
+    }
+
+    /// How long a sensor takes to show all that it can see, in whole microseconds.
+    pub fn turn_ns(&self, sensor: usize) -> u64 {
+        self.sources[sensor].turn_ns.unwrap_or(LONGEST_TURN_NS) / 1000 * 1000
+    }
+
+    pub fn scan(&self, sensor: usize, span: Span) -> Scan<'_> {
+        let marks = &self.sources[sensor].marks[..self.sources[sensor].count];
+        let first = marks.iter().position(|mark| span.holds(mark)).unwrap_or(marks.len());
+        let end = marks.iter().rposition(|mark| span.holds(mark)).map_or(first, |last| last + 1);
+        Scan { marks: &marks[first..end], span }
+    }
+
+    pub fn drop_before(&mut self, sensor: usize, stamp_ns: u64) {
+        let (since, source) = (Span { from_ns: stamp_ns, length_ns: 0 }, &mut self.sources[sensor]);
+        let mut kept = 0;
+        for index in 0..source.count {
+            source.marks[kept] = source.marks[index];
+            kept += usize::from(since.elapsed_us(&source.marks[index]) as i32 >= 0);
+        }
+        source.count = kept;
+    }
+
+    pub fn drop_all_before(&mut self, stamp_ns: u64) {
+        (0..self.sensors).for_each(|sensor| self.drop_before(sensor, stamp_ns));
+    }
+
+    /// Forgets all points and times.
+    pub fn clear(&mut self) {
+        for source in &mut self.sources {
+            (source.count, source.newest_ns) = (0, None);
+            source.visits_ns.fill([0; 2]);
+        }
+    }
+}
+
+impl Source<'_> {
+    /// Follows the sensor's progress and its rate of spin.
+    fn follow(&mut self, stamp_ns: u64, points: &[Point]) {
+        let (Some(first), Some(last)) = (points.first(), points.last()) else { return };
+        self.newest_ns = self.newest_ns.max(Some(stamp_ns + u64::from(last.offset_ns)));
+        let wedge = sector_of(first.position[0], first.position[1]) * WEDGES / SECTORS;
+        let [latest_ns, entered_ns] = &mut self.visits_ns[wedge];
+        if stamp_ns > *latest_ns + SHORTEST_TURN_NS / 2 {
+            let turn_ns = stamp_ns - core::mem::replace(entered_ns, stamp_ns);
+            if (SHORTEST_TURN_NS..=LONGEST_TURN_NS).contains(&turn_ns) {
+                self.turn_ns = Some(turn_ns);
+            }
+        }
+        *latest_ns = stamp_ns.max(*latest_ns);
+    }
+
+    /// The way from an echo to its nearer neighbour on another line.
+    fn across(&self, line: usize, at: Vector3<f32>, range: f32) -> Vector3<f32> {
+        let neighbours = [LINES - 1, 1].map(|step| &self.lines[(line + step) % LINES]);
+        let beside = neighbours
+            .into_iter()
+            .filter(|line| Vector3::from(line.latest).dot(&at) > NEIGHBOUR_COSINE * line.ranges[0] * range);
+        let ways = beside.map(|line| Vector3::from(line.latest) - at);
+        ways.reduce(|a, b| if a.dot(&a) < b.dot(&b) { a } else { b }).unwrap_or_default()
+    }
+
+    /// The echo as a mark, if its bin is open. `sectors` masks the sector's number.
+    #[inline(always)]
+    fn pick(&mut self, point: &Point, time_us: u32, sectors: usize) -> Option<Mark> {
+        let at = Vector3::from(point.position);
+        let range = libm::sqrtf(at.dot(&at));
+        let index = (at.z / (range * LINE_HEIGHT) + 0.5 * LINES as f32) as i32 as usize % LINES;
+        let line = &mut self.lines[index];
+        let earlier = line.ranges;
+        (line.latest, line.ranges) = (point.position, [range, earlier[0]]);
+        let (taken_ms, now_ms) =
+            (&mut line.taken_ms[sector_of(at.x, at.y) & sectors], (time_us >> 10) as u16);
+        // A mote of dust has no neighbour at its own range.
+        let is_solid = || earlier.iter().any(|other| (other - range).abs() < 0.08 + 0.02 * range);
+        if now_ms.wrapping_sub(*taken_ms) < BIN_REST_MS || !is_solid() || !self.mounting.admits(point, range)
+        {
+            return None;
+        }
+        *taken_ms = now_ms;
+        let along = Vector3::from(core::mem::replace(&mut line.kept, point.position)) - at;
+        let along = if along.norm_squared() < MAX_ALONG * MAX_ALONG { along } else { Vector3::zeros() };
+        let neighbours =
+            [along, self.across(index, at, range)].map(|way| (self.mounting.rotation * way).into());
+        Some(Mark {
+            at: self.mounting.to_body(at).into(),
+            neighbours,
+            range,
+            lines: 1 << (index % 32),
+            time_us,
+        })
+    }
+}

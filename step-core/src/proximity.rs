@@ -1,0 +1,119 @@
+//! Upright faces near the body, straight from the raw echoes: the guard's own eyes.
+//!
+//! It uses no pose, no map and no calibration, so it holds when those are wrong. A face is several
+//! echoes at one distance in one bearing, higher from lowest to highest than the robot can step. Each
+//! must follow two like it on its scan line, which dust and blades of grass do not.
+
+use crate::config::{Config, MAX_SENSORS};
+use crate::geometry::{SECTORS, sector_of};
+use crate::input::Point;
+use crate::mounting::Mounting;
+use crate::plan::{FACES, Face};
+
+/// Echoes within this many metres of one range belong to one surface.
+const DEPTH: f32 = 0.05;
+/// The least height of a face, in metres, and the fewest echoes on it.
+const MIN_HEIGHT: f32 = 0.1;
+const MIN_ECHOES: u8 = 4;
+/// What is this many metres under the robot's top, and this much more for each metre ahead, may be a
+/// roof that it fits under once it has levelled out.
+const ROOF_DOUBT: [f32; 2] = [0.05, 0.1];
+/// Seconds of driving at top speed that are looked at, beyond the stopping distance.
+const LOOK_AHEAD: f64 = 0.6;
+/// Microseconds that one pass over a bearing takes at most, and for which a face is remembered: one
+/// turn at the slowest spin.
+const PASS_US: u32 = 20_000;
+const MEMORY_US: u32 = 250_000;
+const RINGS: usize = 128;
+
+/// The nearest surface in one bearing, during one pass.
+#[derive(Clone, Copy, Default)]
+struct Surface {
+    reach: f32,
+    low: f32,
+    top: f32,
+    since_us: u32,
+    echoes: u8,
+}
+
+pub(crate) struct Proximity {
+    mountings: heapless::Vec<Mounting, MAX_SENSORS>,
+    /// The last two ranges on each scan line.
+    ranges: [[f32; 2]; RINGS],
+    surfaces: [Surface; FACES],
+    faces: [Option<Face>; FACES],
+    /// From the body's origin: how far to look, and the footprint's half length.
+    reach: f32,
+    half_length: f32,
+    max_step: f32,
+    /// With the body as low as it goes.
+    height: f32,
+}
+
+impl Proximity {
+    pub fn new(config: &Config) -> Self {
+        let robot = &config.robot;
+        Self {
+            mountings: config.sensors.iter().map(|sensor| Mounting::new(sensor, robot)).collect(),
+            ranges: [[0.0; 2]; RINGS],
+            surfaces: [Surface::default(); FACES],
+            faces: [None; FACES],
+            reach: (robot.turning_radius() + robot.stopping_distance() + LOOK_AHEAD * robot.max_speed) as f32,
+            half_length: 0.5 * robot.length as f32,
+            max_step: robot.max_step as f32,
+            height: (robot.height - robot.max_crouch) as f32,
+        }
+    }
+
+    pub fn add_points(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
+        let farthest = self.reach + self.mountings[sensor].position.norm();
+        for point in points.iter().filter(|point| point.has_echo) {
+            let [x, y, z] = point.position;
+            let squared = x * x + y * y + z * z;
+            if squared < farthest * farthest {
+                let (range, ranges) =
+                    (libm::sqrtf(squared), &mut self.ranges[usize::from(point.ring) % RINGS]);
+                let earlier = core::mem::replace(ranges, [range, ranges[0]]);
+                let mounting = &self.mountings[sensor];
+                if earlier.iter().all(|other| (other - range).abs() < DEPTH) && mounting.admits(point, range)
+                {
+                    let time_us = ((stamp_ns / 1000) as u32).wrapping_add(point.offset_ns / 1000);
+                    self.add_echo(mounting.to_body(point.position.into()).into(), time_us);
+                }
+            }
+        }
+    }
+
+    fn add_echo(&mut self, [x, y, z]: [f32; 3], time_us: u32) {
+        // The ground itself would hide what stands behind it.
+        if z < self.max_step {
+            return;
+        }
+        let (reach, bearing) = (libm::sqrtf(x * x + y * y), sector_of(x, y) * FACES / SECTORS);
+        let roof = self.height - ROOF_DOUBT[0] - ROOF_DOUBT[1] * (reach - self.half_length).max(0.0);
+        let surface = &mut self.surfaces[bearing];
+        let is_current = (time_us.wrapping_sub(surface.since_us) as i32).unsigned_abs() < PASS_US;
+        if is_current && (reach - surface.reach).abs() < DEPTH {
+            (surface.low, surface.top) = (surface.low.min(z), surface.top.max(z));
+            surface.echoes = surface.echoes.saturating_add(1);
+        } else if z < roof && reach < self.reach && (!is_current || reach < surface.reach) {
+            *surface = Surface { reach, low: z, top: z, since_us: time_us, echoes: 1 };
+        } else {
+            return;
+        }
+        if surface.echoes >= MIN_ECHOES
+            && surface.top - surface.low > MIN_HEIGHT.max(self.max_step + 0.5 * DEPTH)
+        {
+            self.faces[bearing] = Some(Face { at: [x, y], time_us });
+        }
+    }
+
+    /// The faces that have been seen lately.
+    pub fn faces(&mut self, now_ns: u64) -> [Option<Face>; FACES] {
+        let now_us = (now_ns / 1000) as u32;
+        for face in &mut self.faces {
+            face.take_if(|face| (now_us.wrapping_sub(face.time_us) as i32).unsigned_abs() > MEMORY_US);
+        }
+        self.faces
+    }
+}
