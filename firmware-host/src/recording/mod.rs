@@ -15,9 +15,11 @@
 //! # Ok(()) }
 //! ```
 
+mod damage;
 mod format;
 mod reader;
 mod recorder;
+mod records;
 mod verify;
 mod writer;
 

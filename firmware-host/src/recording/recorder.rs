@@ -136,7 +136,7 @@ impl Recorder {
     pub fn finish(self) -> Result<(), HostError> {
         let place = format!("{} is incomplete", self.path.display());
         match self.thread.join() {
-            Ok(outcome) => outcome.map_err(|error| HostError::new(place, super::reader::explain(&error))),
+            Ok(outcome) => outcome.map_err(|error| HostError::new(place, super::records::explain(&error))),
             Err(_) => Err(HostError::new(place, "the recorder panicked")),
         }
     }

@@ -29,10 +29,16 @@ pub fn verify(
     mut recording: Recording,
     mut progress: impl FnMut(&Verified),
 ) -> Result<Verified, RecordingError> {
+    // What has been salvaged is not whole.
+    recording.report = None;
     let (mut storage, mut feeder) = (Storage::default(), Feeder::default());
     let mut stack = recording.config().stack(&mut storage).map_err(|error| recording.error(error))?;
     let (mut done, mut first_ns) = (Verified::default(), None);
-    while let Some(event) = recording.next().transpose()? {
+    while let Some(event) = recording.next() {
+        let event = event.map_err(|error| {
+            recording
+                .error(format!("{}; the {} commands before that are identical", error.cause, done.commands))
+        })?;
         match (&event, feeder.feed(&mut stack, &event, &mut |_| {})) {
             (Event::Step { now_ns, command, .. }, Some(replayed)) => {
                 done.seconds = now_ns.saturating_sub(*first_ns.get_or_insert(*now_ns)) as f64 / 1e9;
@@ -64,8 +70,8 @@ pub fn verify(
 fn explain(mut recording: Recording, done: &Verified, difference: &str) -> RecordingError {
     let mut cause =
         format!("command {} differs, {:.3} s into the run: {difference}", done.commands + 1, done.seconds);
-    if recording.by_ref().any(|event| event.is_err()) {
-        cause += "; the file has been damaged or changed";
+    if let Some(error) = recording.find_map(Result::err) {
+        cause += &format!("; the file has been damaged or changed: {}", error.cause);
     } else {
         cause +=
             &format!("; it was written by {:?}, and only that build is sure to agree", recording.writer());

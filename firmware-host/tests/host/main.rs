@@ -6,6 +6,7 @@ mod rig;
 mod access;
 mod allocation;
 mod config;
+mod damage;
 mod driving;
 mod lockstep;
 mod odometry;

@@ -12,12 +12,12 @@ pub fn verify_file(path: &Path) -> Result<Verified, RecordingError> {
     verify(Recording::open(path)?, |_| {})
 }
 
-fn open(bytes: &[u8]) -> Result<Recording, RecordingError> {
+pub fn open(bytes: &[u8]) -> Result<Recording, RecordingError> {
     Recording::from_reader("run.mcap", Cursor::new(bytes.to_vec()))
 }
 
 /// The recording of a tenth of a second that starts with `messages`.
-fn record(messages: &[ToStack]) -> Vec<u8> {
+pub fn record(messages: &[ToStack]) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("run.mcap");
     let mut robot = Robot::new(&format!("{LOCKSTEP}map.tiles = 4 # a private note\nrecord.path = {path:?}"));
@@ -29,7 +29,7 @@ fn record(messages: &[ToStack]) -> Vec<u8> {
     std::fs::read(path).unwrap()
 }
 
-fn find(bytes: &[u8], text: &str) -> Option<usize> {
+pub fn find(bytes: &[u8], text: &str) -> Option<usize> {
     bytes.windows(text.len()).position(|window| window == text.as_bytes())
 }
 

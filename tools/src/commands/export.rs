@@ -28,7 +28,7 @@ pub fn run(Args { recording, out }: Args) -> Result<()> {
 
     use anyhow::{Context, anyhow};
 
-    let recording = firmware_host::recording::Recording::open(recording)?;
+    let recording = super::salvage::open(&recording)?;
     let file = File::create_new(&out).with_context(|| format!("cannot create {}", out.display()))?;
     let spinner = step_tools::progress::spinner("exported");
     let exported = firmware_host::live::export(recording, BufWriter::new(file), |seconds| {

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use firmware_host::Event;
-use firmware_host::recording::Recording;
 use step_core::{Input, Legs};
 
-use super::values;
+use super::{salvage, values};
 
 const EXAMPLES: &str = "\
 Example:
@@ -39,7 +38,7 @@ pub fn run(args: Args) -> Result<()> {
     let name = args.recording.display();
     let mut out = BufWriter::new(io::stdout().lock());
     let (mut span_ns, mut rows, mut slips) = (None::<[u64; 2]>, 0_u64, 0_u64);
-    for event in Recording::open(&args.recording)? {
+    for event in salvage::open(&args.recording)? {
         match event? {
             // A repeated state is no new sample.
             Event::Input(Input::Legs(legs)) if span_ns.is_none_or(|[_, last_ns]| legs.stamp_ns > last_ns) => {

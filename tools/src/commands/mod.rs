@@ -13,6 +13,7 @@ mod export;
 mod export_slip;
 mod order;
 mod replay;
+mod salvage;
 mod segment;
 mod status;
 mod study;

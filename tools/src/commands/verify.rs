@@ -22,7 +22,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let Verified { commands, seconds, packets, late_plans, is_cut_short, .. } = outcome?;
     if is_cut_short {
         let name = args.recording.display();
-        writeln!(io::stderr(), "warning: {name} stops short: its host still runs, or was killed")?;
+        writeln!(
+            io::stderr(),
+            "warning: {name} stops short: its host still runs, or was killed, so it has no checksum"
+        )?;
     }
     Ok(writeln!(
         io::stdout(),

@@ -1,5 +1,7 @@
 //! Plays a recording of `step-host`.
 
+use std::sync::mpsc;
+
 use anyhow::Result;
 use firmware_host::Event;
 use firmware_host::recording::Recording;
@@ -8,8 +10,10 @@ use super::timeline::Timeline;
 use super::{Played, Replay};
 
 impl Replay<'_, '_> {
-    /// Plays every event. The stack must have been built from the recording's own config.
-    pub fn play_recording(&mut self, mut recording: Recording) -> Result<Played> {
+    /// Plays every event, on both sides of any damage. The stack must have been built from the recording's own config.
+    pub fn play_recording(&mut self, recording: Recording) -> Result<Played> {
+        let (report, damage) = mpsc::channel();
+        let mut recording = recording.salvaging(move |error| drop(report.send(error.to_string())));
         let mut timelines: Vec<_> = self.pipeline.decoders().iter().map(|_| Timeline::default()).collect();
         let (mut unrecorded, mut different) = (0_u64, 0_u64);
         for event in &mut recording {
@@ -41,12 +45,10 @@ impl Replay<'_, '_> {
             (unrecorded > 0, format!("{unrecorded} events are missing, where the disk was full or too slow")),
             (different > 0, format!("{different} commands differ from those recorded: see `stepctl verify`")),
         ];
+        let warnings = warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning));
         Ok(Played {
             turns: timelines.iter().map(|timeline| timeline.turns).sum(),
-            warnings: warnings
-                .into_iter()
-                .filter_map(|(applies, warning)| applies.then_some(warning))
-                .collect(),
+            warnings: damage.try_iter().chain(warnings).collect(),
         })
     }
 }

@@ -174,4 +174,17 @@ fn a_recording_replays_with_its_own_config_and_inputs() {
     assert_eq!(figures["packets"], 450);
     assert_between(&figures["route_m"], 2.0, 3.1);
     assert_refused(folder.path(), &["replay", "run.mcap", "--goal", "1,1"], 1, &["its own config"]);
+
+    let mut bytes = fs::read(&path).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle..middle + 4000].fill(0);
+    fs::write(&path, bytes).unwrap();
+    assert_refused(folder.path(), &["verify", "run.mcap"], 1, &["run.mcap: damaged from byte"]);
+    let output = stepctl(folder.path(), &["replay", "run.mcap", "--json"]);
+    assert!(output.stderr.starts_with(b"warning: run.mcap: damaged from byte"));
+    assert_between(&serde_json::from_slice::<Value>(&output.stdout).unwrap()["packets"], 445.0, 447.0);
+    if cfg!(feature = "foxglove") {
+        let view = stepctl(folder.path(), &["export", "run.mcap", "--out", "view.mcap"]);
+        assert!(view.status.success() && view.stderr.starts_with(b"warning: run.mcap: damaged from byte"));
+    }
 }
