@@ -11,5 +11,6 @@ pub mod report;
 pub mod sim;
 pub mod slip;
 pub mod study;
+mod text;
 pub mod timings;
 pub mod waypoints;

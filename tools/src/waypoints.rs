@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use step_core::{Goal, Input};
 
-use crate::slip::text::{self, DecimalMark, Record};
+use crate::text::{self, DecimalMark, Record};
 
 const MAX_WAYPOINTS: usize = 10_000;
 /// A header must say just this, so that other columns are never driven to as if they were these.
@@ -25,6 +25,10 @@ pub fn parse(text: &str, tolerance: f32) -> Result<Vec<Goal>> {
         if (2..=3).contains(&fields.len()) && names.all(|(name, column)| name.eq_ignore_ascii_case(column)) {
             continue;
         }
+        ensure!(
+            fields.iter().any(|field| text::number(field).is_some()),
+            "line {line} has no number, so it must be the header `x, y` or `x, y, yaw_deg`, or a comment that starts with `# `"
+        );
         let place = || format!("line {line} must be x, y or x, y, yaw_deg");
         let numbers: Vec<f64> =
             fields.iter().map(|field| mark.parse(field)).collect::<Result<_>>().with_context(place)?;
@@ -64,10 +68,12 @@ mod tests {
     fn anything_else_names_its_line() {
         for (text, cause) in [
             ("y,x\n1,2", "line 1"),
-            ("lat,lon\n1,2", "line 1"),
+            ("lat,lon\n1,2", "line 1 has no number, so it must be the header"),
             ("x,y,z\n1,2,0", "line 1"),
             ("1,2\n1,5,2,5", "line 2"),
             ("1,2\n3,nan", "line 2"),
+            (&"1,".repeat(40_000), "line 1: it is longer than the limit"),
+            (&"1,".repeat(2000), "line 1: it has 2000 columns"),
             ("x,y\n", "no waypoints"),
         ] {
             assert!(format!("{:#}", parse(text, 0.3).unwrap_err()).contains(cause), "{text:?}");

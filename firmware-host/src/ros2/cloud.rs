@@ -132,6 +132,12 @@ impl Cloud {
         Ok(cloud)
     }
 
+    /// The fields that are read beside `x`, `y` and `z`.
+    #[doc(hidden)]
+    pub fn optional_fields() -> impl Iterator<Item = &'static str> {
+        INTENSITY.into_iter().chain(RING).chain(TIME)
+    }
+
     /// The time of the last point.
     pub fn end_ns(&self) -> u64 {
         self.stamp_ns.saturating_add(self.points.last().map_or(0, |point| point.offset_ns.into()))

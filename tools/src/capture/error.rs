@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use super::foreign::ADVICE;
 use super::{MAX_SENSORS, PAYLOAD_LEN};
 
 /// Why a capture cannot be read. Its text names the file, the place and the cause.
@@ -53,10 +54,16 @@ pub(super) enum Cause {
     NoSuchSensor(String),
     #[error("{0}")]
     Refused(step_hal::vlp16::Error),
+    #[error("{0}: {ADVICE}")]
+    OtherModel(step_hal::vlp16::Error),
+    #[error("the data looks like that of {0}: {ADVICE}")]
+    Foreign(&'static str),
     #[error("too few packets to tell an early VLP-16 from an HDL-32E, which has the same product byte")]
     UnknownModel,
     #[error("{0}")]
     Bag(String),
+    #[error("{0}")]
+    Scans(String),
 }
 
 impl Cause {
@@ -116,6 +123,8 @@ pub(super) struct Losses {
     pub stray_bytes: Tally,
     pub unknown_links: Tally,
     pub unknown_link_type: u16,
+    /// The first sensor of another make whose packets were seen.
+    pub foreign: Option<&'static str>,
     cut_at: Option<u64>,
 }
 

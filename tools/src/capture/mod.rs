@@ -2,7 +2,7 @@
 //!
 //! The kind is known by content, and the file is streamed. Which model sent a packet is left to
 //! the decoder: to [`Capture`], anything with the size and block flag of a Velodyne data packet
-//! counts. [`Survey`] adds the decoder's verdict, and reads ROS bags as well.
+//! counts. [`Survey`] adds the decoder's verdict, and reads ROS bags and folders of scans as well.
 //!
 //! ```no_run
 //! # fn main() -> Result<(), step_tools::capture::CaptureError> {
@@ -19,9 +19,11 @@ mod bag;
 mod bare;
 mod container;
 mod error;
+mod foreign;
 mod network;
 mod pcap;
 mod pcapng;
+mod scans;
 mod sensor;
 mod survey;
 mod trial;
@@ -34,6 +36,7 @@ use std::path::{Path, PathBuf};
 use container::{Container, Record};
 pub use error::CaptureError;
 use error::{Cause, Fault, Losses};
+pub use scans::is_scans;
 use sensor::Stream;
 pub use sensor::{Sender, Sensor, SensorChoice, SensorClock};
 pub use survey::{Reading, Survey};
@@ -110,7 +113,8 @@ impl Capture {
             }
         }
         if self.streams.is_empty() {
-            return Err(Cause::NoPackets(self.losses.explain_absence()).into());
+            let absent = || Cause::NoPackets(self.losses.explain_absence());
+            return Err(self.losses.foreign.map_or_else(absent, Cause::Foreign).into());
         }
         Ok(None)
     }

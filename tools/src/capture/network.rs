@@ -7,7 +7,7 @@ use std::net::IpAddr;
 
 use super::container::Record;
 use super::error::Losses;
-use super::{PAYLOAD_LEN, Sender, has_block_flag};
+use super::{PAYLOAD_LEN, Sender, foreign, has_block_flag};
 
 /// Link types, as tcpdump.org numbers them.
 mod link {
@@ -57,6 +57,8 @@ impl Frame<'_> {
             return None;
         };
         if stated_len != UDP_HEADER_LEN + PAYLOAD_LEN {
+            let length = stated_len.saturating_sub(UDP_HEADER_LEN);
+            losses.foreign = losses.foreign.or_else(|| foreign::sensor_of_datagram(rest, length));
             return None;
         }
         let Some(payload) = rest.get(..PAYLOAD_LEN) else {

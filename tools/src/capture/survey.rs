@@ -12,6 +12,7 @@ use tempfile::NamedTempFile;
 
 use super::bag::{self, Bag, Contents};
 use super::error::{Cause, Fault};
+use super::scans::{Scans, is_scans};
 use super::trial::Trial;
 use super::{Capture, CaptureError, Packet, SensorChoice};
 use crate::progress;
@@ -25,7 +26,7 @@ pub enum Reading {
     Cloud(Cloud),
 }
 
-/// One sensor's readings in a capture or a bag that has been read to its end and found sound.
+/// One sensor's readings in a capture, a bag or a folder of scans that has been read to its end and found sound.
 pub struct Survey {
     source: Source,
     warnings: Vec<String>,
@@ -34,6 +35,7 @@ pub struct Survey {
 enum Source {
     Capture { path: PathBuf, copy: Option<Rc<NamedTempFile>>, sensor: usize },
     Bag { bag: Bag, contents: Contents, topic: String },
+    Scans(Scans),
 }
 
 impl Survey {
@@ -41,6 +43,10 @@ impl Survey {
     /// A pipe is copied to a temporary file, since it cannot be read twice.
     pub fn open(path: impl AsRef<Path>, choice: Option<&SensorChoice>) -> Result<Self, CaptureError> {
         let path = path.as_ref();
+        if path.exists() && is_scans(path) {
+            let scans = Scans::open(path)?;
+            return Ok(Self { warnings: scans.warnings(), source: Source::Scans(scans) });
+        }
         let copy = copy_pipe(path).map_err(|error| Fault::from(Cause::Io(error)).in_file(path))?;
         if let Some(bag) = Bag::find(path, copy.clone())? {
             let contents = Contents::read(&bag)?;
@@ -76,16 +82,29 @@ impl Survey {
             Source::Bag { contents, topic: sensor, .. } => {
                 contents.choose_odometry(topic, sensor, &mut self.warnings)
             }
-            Source::Capture { path, .. } if topic.is_some() => {
+            Source::Capture { path, .. } | Source::Scans(Scans { path, .. }) if topic.is_some() => {
                 Err(Fault::from(Cause::Bag("not a bag, so it has no odometry".into())).in_file(path))
             }
-            Source::Capture { .. } => Ok(None),
+            Source::Capture { .. } | Source::Scans(_) => Ok(None),
         }
+    }
+
+    /// Gives scans that have no times those of their poses. Other sources have their own.
+    pub(crate) fn pair_scans_with(
+        &mut self,
+        poses_ns: impl ExactSizeIterator<Item = u64>,
+    ) -> Result<(), CaptureError> {
+        if let Source::Scans(scans) = &mut self.source {
+            scans.pair_with(poses_ns)?;
+            self.warnings = scans.warnings();
+        }
+        Ok(())
     }
 
     /// Reads what the sensor sent, packets that the decoder will refuse included.
     pub fn readings(self) -> Result<Box<dyn Iterator<Item = Result<Reading, CaptureError>>>, CaptureError> {
         Ok(match self.source {
+            Source::Scans(scans) => Box::new(scans.readings()),
             Source::Bag { bag, topic, .. } => Box::new(bag::readings(&bag, topic)),
             Source::Capture { path, copy, sensor } => {
                 let is_another = move |packet: &Packet| packet.sensor != sensor;

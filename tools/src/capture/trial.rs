@@ -30,7 +30,8 @@ impl Trial {
         match self.first_refusal {
             // A few bad packets are damage. When most are, the rest only look right by chance.
             Some((place, error)) if stats.refused > stats.packets => {
-                return Err((Some(place), Cause::Refused(error)));
+                let cause = if error.is_other_sensor() { Cause::OtherModel } else { Cause::Refused };
+                return Err((Some(place), cause(error)));
             }
             _ if stats.packets == 0 => return Err((None, Cause::UnknownModel)),
             Some((place, error)) => losses.push(format!(

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use firmware_host::config::{Config, Storage};
 use firmware_host::recording::{Recording, is_recording};
 use step_core::Goal;
-use step_tools::capture::{SensorChoice, Survey};
+use step_tools::capture::{SensorChoice, Survey, is_scans};
 use step_tools::map_export::MapExport;
 use step_tools::pipeline::Pipeline;
 use step_tools::progress;
@@ -24,6 +24,7 @@ Examples:
   stepctl replay standing.pcap --height 0.8
   stepctl replay drive.pcap --config robot.toml --poses drive.tum --goal 8,-2 --out drive --json
   stepctl replay rosbag2_drive --height 0.8 --topic /velodyne_points --map
+  stepctl replay scans --height 0.8 --poses poses.csv
   stepctl replay run.mcap";
 
 const GOAL_TOLERANCE: f32 = 0.3;
@@ -32,7 +33,7 @@ const GOAL_TOLERANCE: f32 = 0.3;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A pcap or pcapng file, bare UDP payloads, a ROS 1 or ROS 2 bag, or a recording of step-host
+    /// A pcap or pcapng file, bare UDP payloads, a ROS 1 or ROS 2 bag, a folder of PCD or PLY scans, or a recording of step-host
     capture: PathBuf,
     /// One level sensor, this many metres above the body's origin
     #[arg(long, value_name = "H", value_parser = values::height)]
@@ -40,7 +41,7 @@ pub struct Args {
     /// The robot and its sensors, as step-host takes them
     #[arg(long, value_name = "FILE", conflicts_with = "height")]
     config: Option<PathBuf>,
-    /// The body's poses as `t x y z qx qy qz qw`, in the capture's time [default: a bag's, or LiDAR odometry]
+    /// The body's poses as `t x y z qx qy qz qw` or by a header, in the capture's time [default: a bag's, or LiDAR odometry]
     #[arg(long, value_name = "FILE")]
     poses: Option<PathBuf>,
     /// Which of a bag's odometry topics gives the poses, or `none` for LiDAR odometry
@@ -109,6 +110,7 @@ fn open(args: &Args) -> Result<(Config, Source)> {
             surveys[0].odometry(topic)?.map(read).transpose()?
         }
     };
+    poses.iter().try_for_each(|poses| poses.stamp_scans(&mut surveys[0]))?;
     Ok((config, Source::Capture { surveys, poses }))
 }
 
@@ -127,6 +129,7 @@ fn survey_each_lidar(args: &Args, config: &Config) -> Result<Vec<Survey>> {
         !args.capture.exists() || args.capture.is_file() || args.capture.is_dir(),
         "several LiDARs need a capture in a file, not a pipe"
     );
+    ensure!(!is_scans(&args.capture), "a folder of scans is from one LiDAR, but the robot has {lidars}");
     let surveys = config.lidars.iter().enumerate().map(|(index, lidar)| {
         let port = lidar.listen.port();
         let address =

@@ -1,18 +1,18 @@
-//! A trajectory in the TUM format: a line `t x y z qx qy qz qw` for each pose of the body.
+//! A trajectory of the body, from a file or a bag, and its poses at any time in between.
+
+mod file;
+mod header;
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use nalgebra::{Quaternion, UnitQuaternion};
-use step_core::{Input, Odometry};
+use anyhow::{Context, Result, ensure};
+use nalgebra::UnitQuaternion;
+use step_core::Odometry;
 
+use crate::capture::Survey;
 use crate::sim::{Pose, odometry_between};
 
-/// Fourteen hours at 200 Hz, in 640 MB.
-const MOST_POSES: usize = 10_000_000;
-const LONGEST_LINE: u64 = 4096;
 /// Poses farther apart than this are an outage, and are not interpolated. Seconds.
 const LONGEST_GAP: f64 = 2.0;
 /// Velocities are differences over this long, or as much of it as the poses cover. Seconds.
@@ -32,7 +32,7 @@ impl Poses {
     /// Reads a file. Errors name it and the line.
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-        let poses = read(BufReader::new(file)).with_context(|| path.display().to_string())?;
+        let poses = file::read(file).with_context(|| path.display().to_string())?;
         Ok(Self { path: path.to_owned(), poses })
     }
 
@@ -44,6 +44,12 @@ impl Poses {
             (odometry.stamp_ns as f64 / 1e9, Pose::from_parts(odometry.position.into(), rotation))
         };
         Ok(Self { path: name.into(), poses: odometry.iter().map(timed).collect() })
+    }
+
+    /// If `survey` is of scans that have no times, gives each the time of one pose, in order.
+    pub fn stamp_scans(&self, survey: &mut Survey) -> Result<()> {
+        // Rounded up, so that the first scan does not fall before the first pose.
+        Ok(survey.pair_scans_with(self.poses.iter().map(|(time, _)| (time.next_up() * 1e9).ceil() as u64))?)
     }
 
     /// The file and the times that it covers, for messages.
@@ -85,51 +91,6 @@ pub(super) fn at_rest(pose: &Pose, stamp_ns: u64) -> Odometry {
     odometry_between(pose, pose, 1.0, stamp_ns)
 }
 
-fn read(mut reader: impl BufRead) -> Result<Vec<(f64, Pose)>> {
-    let mut poses = Vec::new();
-    let mut line = Vec::new();
-    for number in 1_u64.. {
-        line.clear();
-        if reader.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line)? == 0 {
-            break;
-        }
-        add_line(&mut poses, &line).with_context(|| format!("line {number}"))?;
-    }
-    ensure!(poses.len() >= 2, "holds {} poses, but at least 2 are needed", poses.len());
-    Ok(poses)
-}
-
-fn add_line(poses: &mut Vec<(f64, Pose)>, line: &[u8]) -> Result<()> {
-    ensure!(line.len() < LONGEST_LINE as usize, "longer than {LONGEST_LINE} bytes, so this is no TUM file");
-    let line = String::from_utf8_lossy(line);
-    let content = line.trim_start_matches('\u{feff}').split('#').next().unwrap_or_default();
-    let fields = content.split(|c: char| c.is_whitespace() || c == ',').filter(|field| !field.is_empty());
-    let number = |field: &str| {
-        let value = field.parse::<f64>().ok().filter(|value| value.is_finite());
-        value
-            .ok_or_else(|| anyhow!("{:?} is not a finite number", field.chars().take(24).collect::<String>()))
-    };
-    let numbers = fields.map(number).collect::<Result<Vec<_>>>()?;
-    let [time, x, y, z, qx, qy, qz, qw] = match numbers.len() {
-        0 => return Ok(()),
-        count => {
-            numbers.try_into().map_err(|_| anyhow!("{count} numbers, not the 8 of `t x y z qx qy qz qw`"))?
-        }
-    };
-    let rotation = Quaternion::new(qw, qx, qy, qz);
-    ensure!((rotation.norm() - 1.0).abs() < 0.05, "the quaternion's length is {:.3}, not 1", rotation.norm());
-    let pose = Pose::from_parts([x, y, z].into(), UnitQuaternion::from_quaternion(rotation));
-    Input::Odometry(at_rest(&pose, 0)).validate()?;
-    match poses.last() {
-        Some((before, _)) if time < *before => bail!("time goes back from {before} to {time}"),
-        // Loggers repeat a pose now and then.
-        Some((before, _)) if time == *before => {}
-        _ if poses.len() == MOST_POSES => bail!("more than {MOST_POSES} poses"),
-        _ => poses.push((time, pose)),
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use std::fmt::Write;
@@ -137,7 +98,7 @@ mod tests {
     use super::*;
 
     fn parse(text: &str) -> Result<Poses> {
-        Ok(Poses { path: PathBuf::new(), poses: read(text.as_bytes())? })
+        Ok(Poses { path: PathBuf::new(), poses: file::read(text.as_bytes())? })
     }
 
     #[test]
@@ -170,6 +131,9 @@ mod tests {
             ("2 0 0 0 0 0 0 0", "line 2: the quaternion's length is 0.000"),
             ("0 0 0 0 0 0 0 1", "line 2: time goes back"),
             ("2 1e12 0 0 0 0 0 1", "line 2: position must be within"),
+            (&"1 ".repeat(40_000), "line 2 is longer than the limit"),
+            (&"1 ".repeat(2000), "line 2: it has 2000 columns"),
+            ("#REF! 0 0 0 0 0 0 1", "line 2: \"#REF!\" is not a number"),
             ("", "holds 1 poses"),
         ] {
             let error = format!("{:#}", parse(&format!("1 0 0 0 0 0 0 1\n{line}")).unwrap_err());

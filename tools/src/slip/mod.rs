@@ -3,7 +3,6 @@
 mod boost;
 mod score;
 mod table;
-pub(crate) mod text;
 
 use anyhow::{Result, ensure};
 use firmware_host::slip_model::SlipModelFile;

@@ -6,9 +6,10 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use step_core::internals::MAX_CHANNELS;
 
-use super::text::{self, DecimalMark, Record};
+use crate::text::{self, DecimalMark, Record};
 
 const MAX_ROWS: usize = 500_000;
+const EARLY_ROWS: usize = 100;
 /// More distinct labels than this means that the column holds something else.
 const MAX_LABELS: usize = 16;
 /// Keeps squares within f32.
@@ -85,22 +86,24 @@ impl Table {
             }
             ensure!(!fields[label].is_empty(), "line {line} has no label");
             labels.push(canonical(&fields[label]));
+            // A table that is too wide shows it early.
+            if labels.len() == EARLY_ROWS {
+                let channels = columns.iter().filter(|(_, values)| !only_rises(values)).count();
+                ensure!(channels <= MAX_CHANNELS, wrong_width(channels));
+            }
         }
 
         let slip = slip_labels(&labels, &layout.slip).with_context(|| describe(&names, label))?;
         let mut notes = vec![format!("slip is {} in {}", slip.join(" or "), describe(&names, label))];
         columns.retain(|(column, values)| {
-            let is_time = values.is_sorted_by(|a, b| a < b);
+            let is_time = only_rises(values);
             notes.extend(
                 is_time.then(|| format!("{} only rises, so it is left out", describe(&names, *column))),
             );
             !is_time
         });
         let count = columns.len();
-        ensure!(
-            (1..=MAX_CHANNELS).contains(&count),
-            "it has {count} channels beside the label, but must have 1 to {MAX_CHANNELS}: see --ignore"
-        );
+        ensure!((1..=MAX_CHANNELS).contains(&count), wrong_width(count));
         if let Some((column, _)) =
             columns.iter().find(|(_, values)| values.iter().any(|v| v.abs() > MAX_VALUE))
         {
@@ -113,6 +116,14 @@ impl Table {
             notes,
         })
     }
+}
+
+fn only_rises(values: &[f64]) -> bool {
+    values.is_sorted_by(|a, b| a < b)
+}
+
+fn wrong_width(channels: usize) -> String {
+    format!("it has {channels} channels beside the label, but must have 1 to {MAX_CHANNELS}: see --ignore")
 }
 
 /// The columns' names, empty where there is no header, and the line of the first row.

@@ -104,3 +104,15 @@ fn a_real_bag_replays_with_all_its_packets() {
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
     assert_eq!(serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()["packets"], 603);
 }
+
+#[test]
+fn an_empty_format_is_cdr_and_another_makers_packets_are_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("changed.db3");
+    fs::copy(sample("sqlite3.db3"), &path).unwrap();
+    let change = |sql| rusqlite::Connection::open(&path).unwrap().execute(sql, []).unwrap();
+    change("UPDATE topics SET serialization_format = ''");
+    assert_eq!(read(&path, "/points").unwrap(), read(&sample("sqlite3.db3"), "/points").unwrap());
+    change("UPDATE topics SET type = 'ouster_sensor_msgs/msg/PacketMsg'");
+    decode_path(&path, &[]).assert_refused("an Ouster LiDAR: only a VLP-16's packets are decoded");
+}

@@ -110,3 +110,25 @@ fn it_reads_from_a_pipe_and_a_closed_pipe_is_no_error() {
     let output = child.wait_with_output().unwrap();
     assert_eq!((&start, output.status.code(), output.stderr.len()), (b"x,y,z", Some(0), 0));
 }
+
+#[test]
+fn another_sensor_is_named_with_what_to_do_and_does_not_hide_a_vlp16() {
+    let padded = |start: &[u8], length: usize| [start, &vec![0; length - start.len()]].concat();
+    let vlp32 = [&payload(0)[..1205], &[0x28]].concat();
+    for (datagram, sensor) in [
+        (vlp32, "Velodyne VLP-32C"),
+        (padded(&[0xEE, 0xFF, 6, 1], 1080), "Hesai XT"),
+        (padded(&[0x55, 0xAA, 0x05, 0x5A], 1248), "RoboSense"),
+        (padded(&[0, 0x64, 0x05], 1380), "Livox"),
+        (padded(&[1], 12_544), "Ouster"),
+    ] {
+        let foreign = vec![ethernet(&ipv4([10, 0, 0, 1], 7502, &datagram)); 3];
+        let outcome = decode(&PLAIN.pcap(&foreign), &[]);
+        outcome.assert_refused(sensor);
+        outcome.assert_refused("a folder of PCD or PLY scans");
+        assert_eq!(
+            decode(&PLAIN.pcap(&[foreign, frames(3)].concat()), &["--sensor", "2368"]).rows().len(),
+            3
+        );
+    }
+}

@@ -66,4 +66,7 @@ fn counts_and_means_match_an_independent_decoder() {
 fn other_models_are_refused_by_name() {
     decode_path(&data("other-lidar/hdl32e.pcap"), &[]).assert_refused("Velodyne HDL-32E");
     decode_path(&data("other-lidar/hdl64e_truncated.pcap"), &[]).assert_refused("HDL-64E");
+    let vls128 = decode_path(&data("../field-data/data/vls128.db3"), &[]);
+    vls128.assert_refused("Velodyne VLS-128");
+    vls128.assert_refused("PointCloud2");
 }

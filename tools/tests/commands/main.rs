@@ -1,5 +1,8 @@
 //! `stepctl demo`, `replay`, `segment` and `bench`, run as a user runs them.
 
+mod clouds;
+mod export_slip;
+mod released;
 mod replay;
 mod simulator;
 

@@ -91,6 +91,9 @@ fn a_bad_table_is_refused_with_its_place_and_cause() {
         (good.replace(",1\n", ",wet\n"), "say with --slip"),
         (csv(&shaking(250, 2)), "0 of the first 159 rows are slip"),
         (csv(&shaking(900, 37)), "37 channels"),
+        (csv(&shaking(100, 500)) + "oops", "500 channels"),
+        ("0,".repeat(40_000), "line 1 is longer than the limit of 65536"),
+        (format!("{good}{}", "0,".repeat(2000)), "line 901: it has 2000 columns; the limit is 1024"),
         (String::new(), "no row of numbers"),
     ];
     for (table, cause) in cases {

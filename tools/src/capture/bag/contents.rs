@@ -8,7 +8,7 @@ use step_core::{Input, Odometry};
 
 use super::super::error::{CaptureError, Cause, Fault};
 use super::super::trial::Trial;
-use super::super::{Packet, Reading};
+use super::super::{Packet, Reading, foreign};
 use super::wire::VelodyneScan;
 use super::{Bag, Kind, Message, Messages};
 
@@ -34,6 +34,8 @@ pub(in super::super) struct Contents {
     path: PathBuf,
     tracks: BTreeMap<String, Track>,
     others: Vec<String>,
+    /// A sensor of another make whose raw data is among them.
+    foreign: Option<&'static str>,
     warnings: Vec<String>,
 }
 
@@ -86,7 +88,9 @@ impl Contents {
             format!("{} ({}{})", topic.name, topic.type_name, if is_empty { ", empty" } else { "" })
         };
         let others = messages.notes.topics.iter().map(describe).collect();
-        Ok(Self { path: bag.path.clone(), tracks, others, warnings: messages.warnings })
+        let foreign =
+            messages.notes.topics.iter().find_map(|topic| foreign::sensor_of_type(&topic.type_name));
+        Ok(Self { path: bag.path.clone(), tracks, others, foreign, warnings: messages.warnings })
     }
 
     /// The topic of packets or clouds that `choice` names, or the only one; and its warnings.
@@ -95,7 +99,9 @@ impl Contents {
             let topics = if self.others.is_empty() { "no topics".into() } else { self.others.join(", ") };
             let cut: String = self.warnings.iter().map(|warning| format!("; {warning}")).collect();
             let wanted = "velodyne_msgs/VelodyneScan or sensor_msgs/PointCloud2";
-            return Err(self.error(format!("no messages of {wanted}; the bag has {topics}{cut}")));
+            let advice =
+                self.foreign.map(|sensor| format!("; {}", Cause::Foreign(sensor))).unwrap_or_default();
+            return Err(self.error(format!("no messages of {wanted}; the bag has {topics}{cut}{advice}")));
         };
         let (track, mut warnings) = (&self.tracks[name], self.warnings.clone());
         warnings.extend(self.judge(name)?);

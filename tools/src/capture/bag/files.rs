@@ -109,6 +109,16 @@ impl BagFile {
     }
 }
 
+/// Whether a folder has any file of a bag.
+pub(in super::super) fn is_in(folder: &Path) -> bool {
+    let is_part = |name: &str| ENDINGS.iter().any(|ending| name.ends_with(ending));
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .any(|entry| is_part(&entry.file_name().to_string_lossy()))
+}
+
 fn head(reader: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     reader.take(16).read_to_end(&mut bytes)?;
@@ -135,7 +145,10 @@ fn list_parts(folder: &Path) -> Result<Vec<(u64, PathBuf)>, Cause> {
     // Playing a compressed bag leaves each file's unpacked twin beside it.
     parts.dedup_by(|later, earlier| later.2.with_extension("") == earlier.2);
     if parts.is_empty() {
-        return Err(Cause::Bag("a directory, but not a bag: it has no .db3, .mcap or .bag file".into()));
+        return Err(Cause::Bag(
+            "a directory, but not a bag: it has no .db3, .mcap or .bag file, and no .pcd, .ply or .bin scans"
+                .into(),
+        ));
     }
     if parts.windows(2).any(|pair| pair[0].0 != pair[1].0 || pair[0].1 == pair[1].1) {
         let names: Vec<_> = parts.iter().map(|(_, _, path)| path.display().to_string()).collect();

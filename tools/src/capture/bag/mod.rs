@@ -16,7 +16,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 pub(super) use contents::{Contents, readings};
-pub(super) use files::Bag;
+pub(super) use files::{Bag, is_in};
 
 use super::CaptureError;
 use super::error::Fault;

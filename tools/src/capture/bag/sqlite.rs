@@ -37,7 +37,9 @@ impl Sqlite {
             .prepare("SELECT id, name, type, serialization_format FROM topics")?
             .query_map([], |row| {
                 let text = |column| row.get::<_, String>(column);
-                Ok((row.get(0)?, Topic::new(&text(1)?, &text(2)?, &text(3)?)))
+                // Some writers leave the format empty. ROS 2 has only the one.
+                let format = Some(text(3)?).filter(|format| !format.is_empty());
+                Ok((row.get(0)?, Topic::new(&text(1)?, &text(2)?, format.as_deref().unwrap_or("cdr"))))
             })?
             .collect::<Result<_, _>>()?;
         let is_usable = |topic: &i64| topics.get(topic).is_some_and(|topic| topic.kind().is_some());
