@@ -85,6 +85,7 @@ struct PoseTable {
     source: PoseOrigin,
     xyz: Option<Vec<f64>>,
     rpy_deg: Option<Vec<f64>>,
+    clock_offset: Option<f64>,
     calibrate: Option<bool>,
 }
 
@@ -182,6 +183,7 @@ impl File {
         self.risk.lay_over(&mut core);
         core.pose.xyz = triple("pose.xyz", &self.pose.xyz, core.pose.xyz)?;
         core.pose.rpy_deg = triple("pose.rpy_deg", &self.pose.rpy_deg, core.pose.rpy_deg)?;
+        core.pose.clock_offset = self.pose.clock_offset.unwrap_or(core.pose.clock_offset);
         core.pose.calibrate = self.pose.calibrate.unwrap_or(core.pose.calibrate);
         self.set_counts(&mut core)?;
 

@@ -78,6 +78,11 @@ impl Config {
         Ok(config)
     }
 
+    /// The text of a config file, however an editor saved it.
+    pub fn read_text(path: impl AsRef<Path>) -> Result<String, ConfigError> {
+        text::decode(&text::read(path.as_ref())?)
+    }
+
     /// Reads a file's content: UTF-8 or UTF-16, with any line ends. It opens no other file.
     pub fn parse(bytes: &[u8]) -> Result<Self, ConfigError> {
         file::parse(&text::decode(bytes)?)

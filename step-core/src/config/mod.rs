@@ -208,6 +208,8 @@ pub struct PoseSource {
     pub xyz: [f64; 3],
     /// Its orientation, as for a [`Sensor`].
     pub rpy_deg: [f64; 3],
+    /// Seconds by which its stamps are known to be later than the times at which its poses held.
+    pub clock_offset: f64,
     /// The frame of goals, zones and outputs.
     pub frame: PoseFrame,
     /// Whether the sensors' mounts and the poses' clock offset are estimated, or taken as exact.
@@ -293,7 +295,13 @@ impl Config {
         Self {
             robot,
             sensors: heapless::Vec::from_array([sensor]),
-            pose: PoseSource { xyz: [0.0; 3], rpy_deg: [0.0; 3], frame: PoseFrame::Outside, calibrate: true },
+            pose: PoseSource {
+                xyz: [0.0; 3],
+                rpy_deg: [0.0; 3],
+                clock_offset: 0.0,
+                frame: PoseFrame::Outside,
+                calibrate: true,
+            },
             resolution: 0.1,
             alpha: 0.9,
             timing: Timing::DEFAULT,
@@ -322,6 +330,7 @@ impl Config {
         self.sensors.iter().try_for_each(Sensor::validate)?;
         self.pose.xyz.iter().try_for_each(|&v| within("pose.xyz", v, -5.0, 5.0))?;
         self.pose.rpy_deg.iter().try_for_each(|&v| within("pose.rpy_deg", v, -360.0, 360.0))?;
+        within("pose.clock_offset", self.pose.clock_offset, -0.25, 0.25)?;
         let [has, needs] = [self.capacity.registration, self.pose.frame == PoseFrame::Own].map(f64::from);
         within("capacity.registration (which LiDAR odometry needs)", has, needs, 1.0)?;
         self.capacity.validate()?;

@@ -8,9 +8,9 @@ mod tracker;
 use guard::Guard;
 use response::Response;
 
-use crate::config::{Config, ConfigError, PoseFrame, Robot, Timing};
+use crate::config::{Config, ConfigError, PoseFrame, PoseSource, Robot, Timing};
 use crate::diagnosis::Diagnosis;
-use crate::geometry::{Pose, seconds};
+use crate::geometry::{Pose, later, seconds};
 use crate::input::{BaseHealth, Input, InputError};
 use crate::output::{Command, Reason, State};
 use crate::plan::{PLAN_TIMEOUT, POSE_TIMEOUT, Plan, Release};
@@ -25,9 +25,9 @@ pub struct Controller {
     /// When the last release's plan takes effect, and that plan once it has come.
     due_step: Option<u64>,
     pending: Option<Plan>,
-    /// The stamp of the newest outside pose, if the robot depends on those.
+    /// The stamp of the newest outside pose.
     pose_ns: Option<u64>,
-    needs_poses: bool,
+    source: PoseSource,
     /// The time of the last step.
     last_ns: Option<u64>,
     mission: u32,
@@ -53,7 +53,7 @@ impl Controller {
             due_step: None,
             pending: None,
             pose_ns: None,
-            needs_poses: config.pose.frame == PoseFrame::Outside,
+            source: config.pose,
             last_ns: None,
             mission: 0,
             idle: Some(Reason::StartUp),
@@ -174,7 +174,9 @@ impl Controller {
         {
             Some(Reason::NotFinite)
         } else {
-            let outside = guard::pose_fault(now_ns, self.pose_ns).filter(|_| self.needs_poses);
+            let held_ns = self.pose_ns.map(|pose_ns| later(pose_ns, -self.source.clock_offset));
+            let outside =
+                guard::pose_fault(now_ns, held_ns).filter(|_| self.source.frame == PoseFrame::Outside);
             outside
                 .or(self.plan.pose_fault)
                 .or_else(|| guard::stale_input(now_ns, &self.plan, self.plan_time(0)))

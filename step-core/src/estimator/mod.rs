@@ -361,11 +361,16 @@ impl<'a> Estimator<'a> {
             let carried = motion.map(|motion| self.prior().carried(&pair.rig, &motion));
             self.changes.has_slipped |= carried.is_none() && elapsed.abs() > POSE_TIMEOUT;
             carried.unwrap_or_else(|| {
-                coasted(&pair.rig, &self.velocity(pair.outside.0), elapsed.clamp(0.0, POSE_TIMEOUT))
+                coasted(
+                    &pair.rig,
+                    &self.velocity(self.settled_ns.unwrap_or(0)),
+                    elapsed.clamp(0.0, POSE_TIMEOUT),
+                )
             })
         });
-        self.track.push(stamp_ns, rig);
-        (self.settled_ns, self.pair) = (Some(stamp_ns), Some(Pair { outside, rig }));
+        let own_ns = later(stamp_ns, -self.calibrator.clock_offset());
+        self.track.push(own_ns, rig);
+        (self.settled_ns, self.pair) = (Some(own_ns), Some(Pair { outside, rig }));
         self.keep_level(&rig);
     }
 
@@ -419,7 +424,7 @@ impl<'a> Estimator<'a> {
         }
         let offset = self.calibrator.clock_offset();
         let velocity = self.velocity(later(stamp_ns, seconds(0, STEP_NS) - offset));
-        let now = Waymark { rig, velocity, offset, outside: Some(body) };
+        let now = Waymark { rig, velocity, offset: self.calibrator.offset_error(), outside: Some(body) };
         self.calibrator.drive(registration, now, [true, true, gravity, gravity, gravity, true]);
     }
 }

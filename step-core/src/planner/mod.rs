@@ -2,6 +2,8 @@
 //!
 //! Every stage after the estimator works in the map frame. [`view`] gives the results in the odometry frame.
 
+#[cfg(test)]
+mod tests;
 mod view;
 
 use crate::arena::Arena;

@@ -34,6 +34,7 @@ fn messages() -> Vec<ToStack> {
         ToStack::Tick(u64::MAX),
         ToStack::Correction(Correction { keyframes: [keyframe; MAX_KEYFRAMES].into() }),
         ToStack::StatusRequest,
+        ToStack::DiagnosisRequest,
     ]
 }
 

@@ -35,6 +35,16 @@ fn replay(
     (replay.figures(&played), replay.into_pipeline())
 }
 
+#[track_caller]
+fn assert_road_is_open_and_lined(pipeline: &Pipeline) {
+    // Something stands in the junction from x = 10.5 on.
+    assert_clear(pipeline, Outline::between([0.0, 10.0], [-1.5, 1.5]));
+    // Bushes and posts: the raw points at each of these places stand 0.3 to 0.85 m high.
+    for place in [[0.4, 3.7], [1.9, 3.5], [8.6, -2.6], [11.2, -2.3], [8.8, -6.5]] {
+        assert!(!lethal_cells(pipeline, Outline::disc(place, 0.5)).is_empty(), "nothing at {place:?}");
+    }
+}
+
 #[test]
 #[ignore = "needs STEP_TEST_DATA"]
 fn the_street_has_an_open_road_a_route_and_lethal_things_beside_it() {
@@ -43,13 +53,26 @@ fn the_street_has_an_open_road_a_route_and_lethal_things_beside_it() {
     assert_eq!((figures.packets, figures.points), (291, 87_529));
     assert!((figures.travelled_m - 1.9).abs() < 0.3 && (figures.scans - 3.9).abs() < 0.2, "{figures:?}");
     assert!(figures.route_m.is_some_and(|length| (5.5..7.5).contains(&length)), "{figures:?}");
-    // Something stands in the junction from x = 10.5 on.
-    assert_clear(&pipeline, Outline::between([0.0, 10.0], [-1.5, 1.5]));
-    // Bushes and posts: the raw points at each of these places stand 0.3 to 0.85 m high.
-    for place in [[0.4, 3.7], [1.9, 3.5], [8.6, -2.6], [11.2, -2.3], [8.8, -6.5]] {
-        assert!(!lethal_cells(&pipeline, Outline::disc(place, 0.5)).is_empty(), "nothing at {place:?}");
-    }
+    assert_road_is_open_and_lined(&pipeline);
     assert!(figures.lethal_share > 0.0 && figures.lethal_share < 0.2, "{figures:?}");
+}
+
+#[test]
+#[ignore = "needs STEP_TEST_DATA"]
+fn a_mount_that_is_wrong_by_one_and_a_half_degrees_leaves_the_road_open_and_its_edge_lethal() {
+    for rpy_deg in [[1.5, 0.0, 0.0], [-1.5, 0.0, 0.0], [0.0, 1.5, 0.0], [0.0, -1.5, 0.0]] {
+        for poses in [Some(street_poses()), None] {
+            let mut config = Config::new(Robot::HUSKY);
+            (config.sensors[0].xyz[2], config.sensors[0].rpy_deg) = (STREET_HEIGHT, rpy_deg);
+            let mut observe = |_: &Pipeline| {};
+            let mut replay =
+                Replay::new(Pipeline::new(&config, Box::leak(Box::default())).unwrap(), &mut observe);
+            replay
+                .play_capture(vec![Survey::open(data_file(STREET), None).unwrap()], poses.as_ref(), None)
+                .unwrap();
+            assert_road_is_open_and_lined(&replay.into_pipeline());
+        }
+    }
 }
 
 #[test]

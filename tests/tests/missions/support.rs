@@ -8,7 +8,12 @@ use step_tools::pipeline::Pipeline;
 use step_tools::report::read_layer;
 use step_tools::sim::{Mission, Outline, Scenario, Solid, World};
 
+/// A Husky with mild flaws, as most are.
 pub fn husky(world: World) -> Scenario {
+    ideal_husky(world).worn()
+}
+
+pub fn ideal_husky(world: World) -> Scenario {
     Scenario::new(Config::new(Robot::HUSKY), world)
 }
 
@@ -40,6 +45,11 @@ pub fn story(mission: &Mission) -> String {
         mission.time(),
         mission.mishap()
     )
+}
+
+/// The reason for the present state, as an operator reads it.
+pub fn why(mission: &Mission) -> String {
+    mission.pipeline.stack.controller().diagnosis().to_string()
 }
 
 #[track_caller]

@@ -4,6 +4,8 @@
 //! `println!` panics on a closed pipe.
 
 mod bench;
+mod calibrate;
+mod capture_args;
 mod completions;
 mod config;
 mod connection;
@@ -13,6 +15,7 @@ mod export;
 mod export_slip;
 mod order;
 mod replay;
+mod salvage;
 mod segment;
 mod status;
 mod study;
@@ -24,6 +27,7 @@ mod verify;
 pub enum Command {
     Demo(demo::Args),
     Replay(replay::Args),
+    Calibrate(calibrate::Args),
     Segment(segment::Args),
     Bench(bench::Args),
     Study(study::Args),
@@ -46,6 +50,7 @@ impl Command {
         match self {
             Self::Demo(args) => demo::run(args),
             Self::Replay(args) => replay::run(args),
+            Self::Calibrate(args) => calibrate::run(args),
             Self::Segment(args) => segment::run(args),
             Self::Bench(args) => bench::run(args),
             Self::Study(args) => study::run(args),

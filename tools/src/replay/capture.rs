@@ -6,11 +6,11 @@ use anyhow::{Result, bail};
 use firmware_host::Localiser;
 use step_core::{Goal, Input, Reason};
 
+use super::merged::{Arrival, Merged};
 use super::odometry::{LEAD_NS, Scout};
 use super::poses::Poses;
-use super::timeline::Timeline;
 use super::{Played, Replay};
-use crate::capture::{CaptureError, Reading, Survey};
+use crate::capture::{Reading, Survey};
 
 const POSE_PERIOD_NS: u64 = 10_000_000;
 /// Control steps run through this much of a gap in the packets, enough to halt, and skip the rest.
@@ -18,30 +18,6 @@ const LONGEST_SILENCE_NS: u64 = 2_000_000_000;
 
 /// Bounds the packets that odometry runs ahead by, should a capture's clock crawl.
 const MOST_AHEAD: usize = 8192;
-
-/// One sensor's readings, read one ahead so that several can be merged by time.
-struct Source<I> {
-    readings: I,
-    timeline: Timeline,
-    next: Option<(u64, Reading)>,
-}
-
-impl<I: Iterator<Item = Result<Reading, CaptureError>>> Source<I> {
-    fn advance(&mut self) -> Result<Option<(u64, Reading)>> {
-        let timed = self.readings.next().transpose()?.map(|mut reading| match &mut reading {
-            Reading::Packet(packet) => (self.timeline.arrival_ns(&packet.payload, packet.time_ns), reading),
-            // A cloud arrives with its last point.
-            Reading::Cloud(cloud) => {
-                self.timeline.count_cloud(cloud.stamp_ns);
-                cloud.fit_for_stack(usize::MAX);
-                let arrival_ns = self.timeline.arrival_ns(&[], cloud.end_ns());
-                cloud.stamp_ns = arrival_ns.saturating_sub(cloud.end_ns() - cloud.stamp_ns);
-                (arrival_ns, reading)
-            }
-        });
-        Ok(std::mem::replace(&mut self.next, timed))
-    }
-}
 
 /// The control steps between packets, and the poses that go with them.
 struct Clock<'r, 'a, 'o> {
@@ -103,31 +79,9 @@ impl Replay<'_, '_> {
         poses: Option<&Poses>,
         goal: Option<Goal>,
     ) -> Result<Played> {
-        let mut warnings: Vec<String> = Vec::new();
-        let mut sources = Vec::new();
-        for survey in surveys {
-            let fresh: Vec<_> =
-                survey.warnings().iter().filter(|line| !warnings.contains(line)).cloned().collect();
-            warnings.extend(fresh);
-            let mut source =
-                Source { readings: survey.readings()?, timeline: Timeline::default(), next: None };
-            source.advance()?;
-            sources.push(source);
-        }
-        let earliest = |sources: &[Source<_>]| {
-            sources
-                .iter()
-                .enumerate()
-                .filter_map(|(sensor, source)| Some((source.next.as_ref()?.0, sensor)))
-                .min()
-        };
-        let began = |source: &Source<_>| match source.next.as_ref()? {
-            (arrival_ns, Reading::Packet(_)) => Some(*arrival_ns),
-            (_, Reading::Cloud(cloud)) => Some(cloud.stamp_ns),
-        };
-        let Some(start_ns) = sources.iter().filter_map(began).min() else {
-            bail!("the capture holds no packets")
-        };
+        let mut readings = Merged::new(surveys)?;
+        let mut warnings = std::mem::take(&mut readings.warnings);
+        let Some(start_ns) = readings.start_ns() else { bail!("the capture holds no packets") };
         if let Some(goal) = goal {
             self.handle(&Input::Goal(goal))?;
         }
@@ -146,19 +100,18 @@ impl Replay<'_, '_> {
             poses_wanted: 0,
             poses_found: 0,
         };
-        let (mut end_ns, mut ahead) = (start_ns, VecDeque::<(u64, u64, usize, Reading)>::new());
+        let (mut end_ns, mut ahead) = (start_ns, VecDeque::<Arrival>::new());
         loop {
-            let horizon_ns =
-                ahead.front().map_or(u64::MAX, |(arrival_ns, ..)| arrival_ns.saturating_add(LEAD_NS));
-            let next = earliest(&sources).filter(|(ns, _)| *ns <= horizon_ns && ahead.len() < MOST_AHEAD);
-            if let Some((arrival_ns, sensor)) = next {
-                let offset_ns = sources[sensor].timeline.offset_ns;
-                let Some((_, reading)) = sources[sensor].advance()? else { continue };
-                clock.scout.iter_mut().for_each(|scout| scout.take(sensor, &reading, arrival_ns));
-                ahead.push_back((arrival_ns, offset_ns, sensor, reading));
+            let horizon_ns = ahead.front().map_or(u64::MAX, |first| first.time_ns.saturating_add(LEAD_NS));
+            if readings.peek().is_some_and(|(time_ns, _)| time_ns <= horizon_ns && ahead.len() < MOST_AHEAD) {
+                let Some(arrival) = readings.pop()? else { continue };
+                clock.scout.iter_mut().for_each(|scout| scout.take(&arrival));
+                ahead.push_back(arrival);
                 continue;
             }
-            let Some((arrival_ns, offset_ns, sensor, reading)) = ahead.pop_front() else { break };
+            let Some(Arrival { time_ns: arrival_ns, offset_ns, sensor, reading }) = ahead.pop_front() else {
+                break;
+            };
             if clock.poses_wanted == 0 {
                 clock.give_pose(start_ns, start_ns)?;
             }
@@ -187,17 +140,18 @@ impl Replay<'_, '_> {
                 warnings.push(format!("{} covers only {covered:.0} % of {span}", poses.describe()));
             }
         }
+        let (offset_ns, steps_back) =
+            readings.timelines().next().map_or((0, 0), |first| (first.offset_ns, first.steps_back));
         // Two more planning steps map the last packets: the first waits for more.
         let tail_ns = 2 * u64::from(timing.plan_every) * timing.control_period_ns();
-        clock.run_to(clock.next_step_ns.saturating_add(tail_ns), sources[0].timeline.offset_ns)?;
+        clock.run_to(clock.next_step_ns.saturating_add(tail_ns), offset_ns)?;
 
         if let Some(scout) = clock.scout {
             warnings.extend(scout.warnings());
             (self.travelled, self.odometry_time) = (scout.travelled, scout.cpu_time);
         }
-        let steps_back = sources[0].timeline.steps_back;
         warnings
             .extend((steps_back > 0).then(|| format!("the capture's clock steps back {steps_back} times")));
-        Ok(Played { turns: sources.iter().map(|source| source.timeline.turns).sum(), warnings })
+        Ok(Played { turns: readings.timelines().map(|timeline| timeline.turns).sum(), warnings })
     }
 }

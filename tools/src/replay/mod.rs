@@ -1,6 +1,7 @@
 //! Runs recorded data through the stack, as fast as it will go.
 
 mod capture;
+mod merged;
 mod odometry;
 mod poses;
 mod recording;
@@ -14,6 +15,7 @@ use step_core::{Input, InputError, LETHAL, Layer, PoseFrame};
 use crate::pipeline::Pipeline;
 use crate::report::read_layer;
 use crate::timings::Summary;
+pub(crate) use merged::Merged;
 use odometry::Chords;
 pub use poses::Poses;
 

@@ -37,7 +37,7 @@ const STILL: f64 = 0.06;
 pub(in crate::estimator) struct Waymark {
     pub rig: Pose,
     pub velocity: Screw,
-    /// The clock offset by which the rig's pose was looked up.
+    /// The estimated clock offset by which the rig's pose was looked up.
     pub offset: f64,
     /// The body's outside pose. Without one, only the lack of sideways motion is known.
     pub outside: Option<Pose>,

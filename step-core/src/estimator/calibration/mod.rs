@@ -58,6 +58,7 @@ pub(super) struct Calibrator {
     floor: Option<Floor>,
     /// The start of the present stretch, and the axes that the sensors have seen throughout it.
     stretch: Option<(Waymark, [bool; 6])>,
+    known_offset: f64,
     robot: Robot,
     is_on: bool,
     /// A crouching body is not where it stands on the ground.
@@ -79,6 +80,7 @@ impl Calibrator {
             body: Body::new(&config.robot, config.sensors[reference.unwrap_or(0)].xyz.into()),
             floor: is_on.then(Floor::new),
             stretch: None,
+            known_offset: config.pose.clock_offset,
             robot: config.robot,
             is_on,
             is_crouched: false,
@@ -102,6 +104,11 @@ impl Calibrator {
 
     /// Seconds by which the outside stamps are ahead of the sensors' clock.
     pub fn clock_offset(&self) -> f64 {
+        self.known_offset + self.body.clock_offset()
+    }
+
+    /// The part of that which has been estimated.
+    pub fn offset_error(&self) -> f64 {
         self.body.clock_offset()
     }
 
