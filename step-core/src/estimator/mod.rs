@@ -68,7 +68,7 @@ pub(crate) struct Estimator<'a> {
     track: Track,
     /// The time of the newest pose that will hardly be refined any more.
     settled_ns: Option<u64>,
-    calibrator: Calibrator,
+    calibrator: Calibrator<'a>,
     level: Level,
     agreement: Agreement,
     frames: Frames,
@@ -85,7 +85,7 @@ pub(crate) struct Estimator<'a> {
 
 impl<'a> Estimator<'a> {
     pub const fn words(sensors: usize, registers: bool) -> usize {
-        if registers { Registration::words(sensors) } else { 0 }
+        if registers { Registration::words(sensors) + Calibrator::WORDS } else { 0 }
     }
 
     pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
@@ -94,7 +94,7 @@ impl<'a> Estimator<'a> {
             config.capacity.registration.then(|| Registration::new(config, trusts_prior, arena));
         Self {
             outside: Outside::new(config),
-            calibrator: Calibrator::new(config, registration.as_ref().map(|it| it.feed.reference())),
+            calibrator: Calibrator::new(config, registration.as_ref().map(|it| it.feed.reference()), arena),
             registration,
             track: Track::default(),
             settled_ns: None,
@@ -323,6 +323,9 @@ impl<'a> Estimator<'a> {
         if step.is_first {
             self.origin = (self.frame == PoseFrame::Own).then_some(rig);
             self.level.begin(&rig);
+            if let Some((_, body)) = self.outside.newest().filter(|_| self.outside.knows_gravity) {
+                self.level.observe(&rig.rotation, &body.rotation);
+            }
         }
         if step.has_slipped {
             (self.changes.has_slipped, self.is_lost) = (true, true);

@@ -23,7 +23,7 @@ pub(super) struct Prior<'p> {
 }
 
 impl<'p> Prior<'p> {
-    pub fn new(outside: &'p Outside, calibrator: &Calibrator, pair: Option<Pair>) -> Self {
+    pub fn new(outside: &'p Outside, calibrator: &Calibrator<'_>, pair: Option<Pair>) -> Self {
         Self { outside, rig_in_body: calibrator.rig_in_body(), offset: calibrator.clock_offset(), pair }
     }
 

@@ -43,9 +43,14 @@ pub(crate) const SECTORS: usize = 256;
 /// The sector of a horizontal direction, counted anticlockwise. It uses the "diamond angle",
 /// which needs no trigonometry; sectors are 0.9 to 1.8 degrees wide.
 pub(crate) fn sector_of(x: f32, y: f32) -> usize {
+    bearing_bin::<SECTORS>(x, y)
+}
+
+/// The same for any number of bins.
+pub(crate) fn bearing_bin<const BINS: usize>(x: f32, y: f32) -> usize {
     let lean = y / (x.abs() + y.abs() + 1e-12);
     let quarters = if x < 0.0 { 2.0 - lean } else { 4.0 + lean };
-    (quarters * (SECTORS / 4) as f32) as i32 as usize % SECTORS
+    (quarters * (BINS / 4) as f32) as i32 as usize % BINS
 }
 
 /// Seconds from `earlier` to `later`; negative if they are the other way round.

@@ -27,6 +27,8 @@ const STRETCH_NOISE: [f64; 2] = [0.01, 0.006];
 const STANCE_NOISE: [f64; 2] = [0.01, 0.015];
 /// Neighbouring stretches share errors, so each counts for less than one.
 const INDEPENDENCE: f64 = 0.5;
+/// An error is acted on once its square exceeds this many variances.
+const SIGNIFICANT: f64 = 2.0;
 /// The wheels or feet, as shares of the footprint's length and width.
 const STANCE: [f64; 2] = [0.3, 0.42];
 /// A smaller velocity is the noise of the poses that it comes from, in metres or radians a second.
@@ -45,6 +47,9 @@ pub(in crate::estimator) struct Waymark {
 
 pub(super) struct Body {
     pub error: Slow<7>,
+    /// The correction that is in use: of each error, only as much as stands out from its doubt. So a
+    /// mount that was measured well is left alone.
+    pub applied: Pose,
     position: Vector3<f64>,
     half_stance: [f64; 2],
     stretch_noise: [Scatter; 6],
@@ -59,6 +64,7 @@ impl Body {
     pub fn new(robot: &Robot, position: Vector3<f64>) -> Self {
         Self {
             error: Slow::new(State::from_fn(|i, _| [TAPE[0], TAPE[1], OFFSET_DEVIATION][i / 3])),
+            applied: Pose::identity(),
             position,
             half_stance: [STANCE[0] * robot.length, STANCE[1] * robot.width],
             stretch_noise: core::array::from_fn(|axis| Scatter::new(STRETCH_NOISE[axis / 3])),
@@ -82,13 +88,11 @@ impl Body {
     /// Takes the floor around the robot. `up` is in the rig frame, if gravity is known.
     pub fn stand_amid(&mut self, floor: &Fit, up: Option<Vector3<f64>>) {
         let normal = (-floor.plane.xy()).push(1.0).normalize();
-        // A floor that is much higher or lower, or level while the robot is not, is not the one that
-        // it stands on: it may be on a dock or on a ramp.
+        // A floor that is level while the robot is not is not the one that it stands on.
         let lean = normal.xy().norm();
         let is_on_ramp = lean > TAPE[1] && up.is_some_and(|up| (up - normal).norm() < 0.5 * lean);
-        let under_sensor = floor.plane.dot(&self.position.xy().push(1.0));
         let mut cost = Cost::default();
-        if !is_on_ramp && under_sensor.abs() < BOUNDS[0] {
+        if !is_on_ramp {
             let (residuals, rows) = self.linearise(|state| {
                 let correction = self.correction_by(state);
                 let (normal, point) = (
@@ -101,7 +105,7 @@ impl Body {
                 cost.add(&rows.row(axis).transpose(), residuals[axis], 1.0 / (deviation * deviation));
             }
         }
-        self.error.look(cost.0, cost.1);
+        self.look(&cost);
     }
 
     /// Takes a stretch of driving, of whose motion the `known` axes are known both ways, and the
@@ -135,7 +139,15 @@ impl Body {
             }
         }
         self.error.keep();
+        self.look(&cost);
+    }
+
+    fn look(&mut self, cost: &Cost) {
         self.error.look(cost.0, cost.1);
+        let significant = |value: f64, variance: f64| {
+            value * (1.0 - SIGNIFICANT * variance / (value * value).max(1e-12)).max(0.0)
+        };
+        self.applied = self.correction_by(&self.error.value.zip_map(&self.error.variance, significant));
     }
 
     /// How high the wheels are above the ground that was seen there, and how they lean against it.

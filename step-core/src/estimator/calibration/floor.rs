@@ -1,27 +1,36 @@
 //! The plane of the ground around a robot that has not yet driven over any.
 //!
 //! The ground under the wheels cannot be seen. It continues that plane only as far as the ground is
-//! flat, so the plane's own misfit says how much it is worth.
+//! flat, so the plane's own misfit says how much it is worth. Tables and clutter are set aside by
+//! trying planes through random points (RANSAC).
 
-use nalgebra::{Matrix4, Vector3, Vector4};
+use nalgebra::{Matrix3, Vector3};
 
-use crate::estimator::motion::{Motion, Pose};
-use crate::estimator::registration::{Scan, Surfaces};
+use super::BOUNDS;
+use crate::arena::Arena;
+use crate::estimator::registration::Scan;
+use crate::random::Random;
 
-/// Points that are used in each step, out to this many metres.
-const BUDGET: usize = 250;
+/// Points that are looked at in each step, and the most and the fewest of one look.
+const BUDGET: usize = 400;
+const CAPACITY: usize = 768;
+const ENOUGH: usize = 60;
+/// They are taken out to this many times the sensor's height: its lowest few scan lines.
 const REACH: f32 = 8.0;
-/// The floor leans less than 17 degrees against the rig.
-const MIN_UPRIGHT: f64 = 0.956;
-/// Points this many metres from the plane belong to it: at first, and at the least.
-const BAND: [f64; 2] = [1.2, 0.15];
-/// The fewest points, and the least deviation of their places along each axis, in metres.
-const ENOUGH: f64 = 60.0;
+/// The floor's gradient against the rig is below this: 14 degrees.
+const MAX_GRADIENT: f32 = 0.25;
+const TRIES: usize = 48;
+/// Points this many metres from a plane are on it, and this many are ground around it.
+const BANDS: [f32; 2] = [0.05, 0.3];
+/// The least deviation of their places along each axis, in metres.
 const MIN_SPREAD: f64 = 0.5;
-/// Ground that strays from a plane by some height leans against it by that over this many metres.
-const UNEVENNESS_BASE: f64 = 0.6;
-/// What is left of range noise in the height of a point on the ground, in metres.
-const NOISE: f64 = 0.004;
+/// The lasers are out of true by this many radians, which is no unevenness of the ground.
+const LASER_ERROR: f64 = 0.0015;
+/// Ground that strays from a plane by some height leans against it by that over this share of the
+/// distance from which it is seen.
+const UNEVENNESS_BASE: f64 = 0.15;
+/// The deviation of a normal variable, by its median size.
+const PER_MEDIAN: f64 = 1.48;
 
 /// z = height + gradient · (x, y), in the rig frame.
 pub(super) struct Fit {
@@ -31,53 +40,82 @@ pub(super) struct Fit {
     pub deviation: Vector3<f64>,
 }
 
-pub(super) struct Floor {
-    /// The sum of v vᵀ, where v is x, y, 1 and z.
-    moments: Matrix4<f64>,
-    plane: Vector3<f64>,
-    band: f64,
+pub(super) struct Floor<'a> {
+    points: &'a mut [[f32; 3]],
+    count: usize,
+    sensor: Vector3<f32>,
+    random: Random,
 }
 
-impl Floor {
-    pub fn new() -> Self {
-        Self { moments: Matrix4::zeros(), plane: Vector3::zeros(), band: BAND[0] }
+fn above(plane: &Vector3<f32>, [x, y, z]: [f32; 3]) -> f32 {
+    z - (plane.x * x + plane.y * y + plane.z)
+}
+
+impl<'a> Floor<'a> {
+    pub const WORDS: usize = Arena::words::<[f32; 3]>(CAPACITY);
+
+    pub fn new(sensor: Vector3<f64>, arena: &mut Arena<'a>) -> Self {
+        Self { points: arena.take(CAPACITY), count: 0, sensor: sensor.cast(), random: Random::new() }
     }
 
-    /// Takes the points of one step, in which the rig moved between `ends`.
-    pub fn add(&mut self, surfaces: &Surfaces<'_>, scan: Scan<'_>, ends: [Pose; 2]) {
-        let (motion, up) = (Motion::new(&ends), ends[0].rotation * Vector3::z());
-        for (mark, share) in scan.points(BUDGET).filter(|(mark, _)| mark.range < REACH) {
-            let at = Vector3::from(mark.at).cast::<f64>();
-            let contact = surfaces.contact(&motion.place(mark.at, share).0, mark.range, 0.0, 0);
-            let is_level = contact.is_some_and(|contact| {
-                let is_on_it = contact.distance * contact.distance < 9.0 * contact.plane.variance;
-                is_on_it && Vector3::from(contact.plane.normal).cast::<f64>().dot(&up).abs() > MIN_UPRIGHT
-            });
-            if is_level && (at.z - self.plane.dot(&at.xy().push(1.0))).abs() < self.band {
-                let row = Vector4::new(at.x, at.y, 1.0, at.z);
-                self.moments += row * row.transpose();
+    /// Takes the points of one step.
+    pub fn add(&mut self, scan: Scan<'_>) {
+        let is_level = |[x, y, z]: &[f32; 3]| z * z <= 2.0 * MAX_GRADIENT * MAX_GRADIENT * (x * x + y * y);
+        for (mark, _) in scan.points(BUDGET) {
+            let is_near =
+                mark.range < REACH * self.sensor.z.max(0.5) && mark.at[2] < self.sensor.z - 0.03 * mark.range;
+            if is_near && mark.neighbours.iter().all(is_level) && self.count < CAPACITY {
+                self.points[self.count] = mark.at;
+                self.count += 1;
             }
         }
     }
 
-    /// Ends a look, once the sensor has turned. Each look narrows the band, until it can be believed.
+    /// Ends a look, once the sensor has turned. A floor that is much higher or lower than the
+    /// wheels is not the one that they stand on: the robot may be on a dock.
     pub fn conclude(&mut self) -> Option<Fit> {
-        let moments = core::mem::take(&mut self.moments);
-        let (count, heights) = (moments.m33, moments.column(3).xyz());
-        let inverse = moments.fixed_view::<3, 3>(0, 0).try_inverse();
-        let is_spread = |inverse: &nalgebra::Matrix3<f64>| {
-            (0.0..1.0).contains(&(inverse.m11.max(inverse.m22) * count * MIN_SPREAD * MIN_SPREAD))
+        let count = Some(core::mem::take(&mut self.count)).filter(|&count| count >= ENOUGH)?;
+        let (points, random) = (&mut self.points[..count], &mut self.random);
+        let under_sensor = self.sensor.xy().push(1.0);
+        let tries = (0..TRIES).filter_map(|_| {
+            let three =
+                [(); 3].map(|()| points[((0.5 + 0.5 * random.signed()) * count as f64) as usize % count]);
+            let plane = fit(three.into_iter())?.0.cast::<f32>();
+            (plane.xy().norm() < MAX_GRADIENT && f64::from(plane.dot(&under_sensor).abs()) < BOUNDS[0])
+                .then_some(plane)
+        });
+        let on = |plane: Vector3<f32>| {
+            points.iter().copied().filter(move |&point| above(&plane, point).abs() < BANDS[0])
         };
-        let Some(inverse) = inverse.filter(|inverse| count > ENOUGH && is_spread(inverse)) else {
-            *self = Self::new();
-            return None;
-        };
-        self.plane = inverse * heights;
-        let misfit = ((moments.m44 - self.plane.dot(&heights)) / count).max(0.0);
-        self.band = (0.4 * self.band).max(BAND[1]);
-        let unevenness = (misfit - NOISE * NOISE).max(0.25 * NOISE * NOISE);
-        let beyond = Vector3::new(1.0 / UNEVENNESS_BASE, 1.0 / UNEVENNESS_BASE, 2.0)
-            .map(|factor| factor * factor * unevenness);
-        Some(Fit { plane: self.plane, deviation: (inverse.diagonal() * misfit + beyond).map(libm::sqrt) })
+        let rough = tries.max_by_key(|&plane| on(plane).count())?;
+        let (plane, inverse) = fit(on(fit(on(rough))?.0.cast()))?;
+        let (inliers, squared_reach) = on(plane.cast())
+            .fold((0.0, 0.0), |(n, sum), [x, y, _]| (n + 1.0, sum + f64::from(x * x + y * y)));
+        let is_spread = inverse.m11.max(inverse.m22) * inliers * MIN_SPREAD * MIN_SPREAD < 1.0;
+
+        let distance = |point: &[f32; 3]| above(&plane.cast(), *point).abs();
+        let around = points.iter().filter(|point| distance(point) < BANDS[1]).count();
+        let (_, median, _) =
+            points.select_nth_unstable_by(around / 2, |a, b| distance(a).total_cmp(&distance(b)));
+        let (misfit, reach) = (PER_MEDIAN * f64::from(distance(median)), libm::sqrt(squared_reach / inliers));
+        let noise = LASER_ERROR * reach;
+        let unevenness = (misfit * misfit - noise * noise).max(0.1 * noise * noise);
+        let beyond = Vector3::new(UNEVENNESS_BASE * reach, UNEVENNESS_BASE * reach, 0.5)
+            .map(|base| unevenness / (base * base));
+        let deviation = (inverse.diagonal() * (misfit * misfit) + beyond).map(libm::sqrt);
+        (is_spread && inliers >= ENOUGH as f64).then_some(Fit { plane, deviation })
     }
+}
+
+/// The least-squares plane, and its covariance for a unit of noise.
+fn fit(points: impl Iterator<Item = [f32; 3]>) -> Option<(Vector3<f64>, Matrix3<f64>)> {
+    let (mut normal, mut heights) = (Matrix3::zeros(), Vector3::zeros());
+    for [x, y, z] in points {
+        let row = Vector3::new(x, y, 1.0).cast::<f64>();
+        (normal, heights) = (normal + row * row.transpose(), heights + row * f64::from(z));
+    }
+    normal
+        .try_inverse()
+        .filter(|inverse| inverse.diagonal().min() > 0.0)
+        .map(|inverse| (inverse * heights, inverse))
 }

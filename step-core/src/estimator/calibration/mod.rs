@@ -18,6 +18,7 @@ use overlap::Overlap;
 use super::Track;
 use super::motion::{Pose, Screw, difference, parts};
 use super::registration::{Registration, STEP_NS, Span};
+use crate::arena::Arena;
 use crate::config::{Config, MAX_SENSORS, Robot};
 use crate::diagnosis::{Calibration, Mount};
 use crate::geometry::isometry;
@@ -51,11 +52,11 @@ struct Sensor {
     place: Option<Pose>,
 }
 
-pub(super) struct Calibrator {
+pub(super) struct Calibrator<'a> {
     sensors: heapless::Vec<Sensor, MAX_SENSORS>,
     body: Body,
     /// None once the robot has driven.
-    floor: Option<Floor>,
+    floor: Option<Floor<'a>>,
     /// The start of the present stretch, and the axes that the sensors have seen throughout it.
     stretch: Option<(Waymark, [bool; 6])>,
     known_offset: f64,
@@ -65,9 +66,12 @@ pub(super) struct Calibrator {
     pub is_crouched: bool,
 }
 
-impl Calibrator {
-    pub fn new(config: &Config, reference: Option<usize>) -> Self {
+impl<'a> Calibrator<'a> {
+    pub const WORDS: usize = Floor::WORDS;
+
+    pub fn new(config: &Config, reference: Option<usize>, arena: &mut Arena<'a>) -> Self {
         let is_on = config.pose.calibrate && reference.is_some();
+        let position = config.sensors[reference.unwrap_or(0)].xyz.into();
         let sensors = config.sensors.iter().enumerate().map(|(index, sensor)| Sensor {
             configured: isometry(sensor.xyz, sensor.rpy_deg),
             overlap: (is_on && Some(index) != reference).then(|| Overlap::new(sensor.xyz.into())),
@@ -77,8 +81,8 @@ impl Calibrator {
         });
         Self {
             sensors: sensors.collect(),
-            body: Body::new(&config.robot, config.sensors[reference.unwrap_or(0)].xyz.into()),
-            floor: is_on.then(Floor::new),
+            body: Body::new(&config.robot, position),
+            floor: is_on.then(|| Floor::new(position, arena)),
             stretch: None,
             known_offset: config.pose.clock_offset,
             robot: config.robot,
@@ -89,7 +93,7 @@ impl Calibrator {
 
     /// Takes the rig frame to the body frame.
     pub fn rig_in_body(&self) -> Pose {
-        self.body.correction()
+        self.body.applied
     }
 
     /// Takes points that were placed by a sensor's configured mount into the rig frame.
@@ -100,6 +104,11 @@ impl Calibrator {
     /// Takes a sensor's frame to the body frame.
     pub fn mount(&self, sensor: usize) -> Pose {
         self.rig_in_body() * self.correction(sensor) * self.sensors[sensor].configured
+    }
+
+    /// The best estimate of the same, with errors that are still too doubtful to act on.
+    fn estimated_mount(&self, sensor: usize) -> Pose {
+        self.body.correction() * self.correction(sensor) * self.sensors[sensor].configured
     }
 
     /// Seconds by which the outside stamps are ahead of the sensors' clock.
@@ -119,7 +128,7 @@ impl Calibrator {
 
     /// Whether a sensor is surely farther from its configured mount than is corrected.
     pub fn is_misplaced(&self, sensor: usize) -> bool {
-        let error = difference(&self.sensors[sensor].configured, &self.mount(sensor));
+        let error = difference(&self.sensors[sensor].configured, &self.estimated_mount(sensor));
         let (shift, turn) =
             parts(&(error.abs() - 2.0 * self.deviation(sensor)).map(|excess| excess.max(0.0)));
         let is_astray = self.sensors[sensor].overlap.as_ref().is_some_and(Overlap::is_astray);
@@ -182,7 +191,7 @@ impl Calibrator {
                         }
                     }
                     (None, Some(floor)) if !self.is_crouched => {
-                        floor.add(surfaces, scan, [from, to]);
+                        floor.add(scan);
                         if let Some(fit) = is_done.then(|| floor.conclude()).flatten() {
                             self.body.stand_amid(&fit, up);
                         }
@@ -215,7 +224,7 @@ impl Calibrator {
 
     pub fn report(&self) -> Calibration {
         let mount = |sensor: usize| {
-            let (mount, (shift, turn)) = (self.mount(sensor), parts(&self.deviation(sensor)));
+            let (mount, (shift, turn)) = (self.estimated_mount(sensor), parts(&self.deviation(sensor)));
             let (roll, pitch, yaw) = mount.rotation.euler_angles();
             Mount {
                 xyz: mount.translation.vector.cast().into(),

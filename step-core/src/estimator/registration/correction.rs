@@ -16,7 +16,7 @@ use crate::estimator::motion::{Screw, screw};
 const EFFORTS: [Effort; 3] = [
     Effort { budget: 150, doubt: 0.15 },
     Effort { budget: 150, doubt: 0.05 },
-    Effort { budget: 800, doubt: 0.01 },
+    Effort { budget: 900, doubt: 0.01 },
 ];
 /// The standard deviation of the speed at which a ground robot leaves the ground, in metres a second.
 const GROUNDED: f64 = 0.05;

@@ -1,6 +1,6 @@
 //! The points that wait to be registered: thinned, rid of dust, and placed by their configured mount.
 //!
-//! Each sensor's view is cut into bins of 2 degrees of elevation by one sector of bearing, and each
+//! Each sensor's view is cut into bins of 2 degrees of elevation by 0.7 of bearing, or more nearby, and each
 //! bin gives one point a turn. That takes no ring numbers and no order of firing, and makes the work
 //! much the same for any sensor.
 
@@ -10,20 +10,23 @@ use nalgebra::Vector3;
 use super::scan::{Mark, Scan, Span};
 use crate::arena::Arena;
 use crate::config::{Config, MAX_SENSORS};
-use crate::geometry::{SECTORS, seconds, sector_of};
+use crate::geometry::{SECTORS, bearing_bin, seconds, sector_of};
 use crate::input::Point;
 use crate::mounting::Mounting;
 
 /// Points that each sensor may have waiting: two turns of a view that is 90 degrees high. Beyond
 /// that, new points are left out.
-const CAPACITY: usize = 24_576;
+const CAPACITY: usize = 32_768;
 /// Lines of bins, and the sine of the elevation that each spans.
 const LINES: usize = 64;
 const LINE_HEIGHT: f32 = 0.0349;
+/// Bins along a line. Nearer than each of these ranges, in metres, two count as one.
+const BEARINGS: usize = 2 * SECTORS;
+const NEAR: [f32; 3] = [7.0, 2.4, 1.2];
 /// A bin is open again after this many milliseconds: sooner than the fastest sensor has turned.
 const BIN_REST_MS: u16 = 30;
-/// A sensor that is only being calibrated gives a point for one sector in this many.
-const SPARE_SECTORS: usize = 4;
+/// For a sensor that is only being calibrated, that happens this many more times.
+const SPARE_HALVINGS: u32 = 2;
 /// A longer step along a line, in metres, may have left the surface.
 const MAX_ALONG: f32 = 0.6;
 /// Rays are neighbours within about 4 degrees.
@@ -45,7 +48,7 @@ struct Line {
     /// The last two ranges, since dual returns alternate between two surfaces.
     ranges: [f32; 2],
     /// The low bits of the millisecond at which each bin last gave a point.
-    taken_ms: [u16; SECTORS],
+    taken_ms: [u16; BEARINGS],
 }
 
 struct Source<'a> {
@@ -90,10 +93,10 @@ impl<'a> Feed<'a> {
 
     pub fn add(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
         self.sources[sensor].follow(stamp_ns, points);
-        let sectors = if sensor == self.reference() { usize::MAX } else { !(SPARE_SECTORS - 1) };
+        let halvings = if sensor == self.reference() { 0 } else { SPARE_HALVINGS };
         let (source, stamp_us) = (&mut self.sources[sensor], (stamp_ns / 1000) as u32);
         for point in points.iter().filter(|point| point.has_echo) {
-            if let Some(mark) = source.pick(point, stamp_us.wrapping_add(point.offset_ns / 1000), sectors) {
+            if let Some(mark) = source.pick(point, stamp_us.wrapping_add(point.offset_ns / 1000), halvings) {
                 let Some(slot) = source.marks.get_mut(source.count) else { return };
                 *slot = mark;
                 source.count += 1;
@@ -185,17 +188,18 @@ impl Source<'_> {
         ways.reduce(|a, b| if a.dot(&a) < b.dot(&b) { a } else { b }).unwrap_or_default()
     }
 
-    /// The echo as a mark, if its bin is open. `sectors` masks the sector's number.
+    /// The echo as a mark, if its bin is open. Bins are widened by `halvings` of their number.
     #[inline(always)]
-    fn pick(&mut self, point: &Point, time_us: u32, sectors: usize) -> Option<Mark> {
+    fn pick(&mut self, point: &Point, time_us: u32, halvings: u32) -> Option<Mark> {
         let at = Vector3::from(point.position);
         let range = libm::sqrtf(at.dot(&at));
         let index = (at.z / (range * LINE_HEIGHT) + 0.5 * LINES as f32) as i32 as usize % LINES;
         let line = &mut self.lines[index];
         let earlier = line.ranges;
         (line.latest, line.ranges) = (point.position, [range, earlier[0]]);
-        let (taken_ms, now_ms) =
-            (&mut line.taken_ms[sector_of(at.x, at.y) & sectors], (time_us >> 10) as u16);
+        let halvings = halvings + NEAR.iter().map(|&near| u32::from(range < near)).sum::<u32>();
+        let bin = bearing_bin::<BEARINGS>(at.x, at.y) >> halvings << halvings;
+        let (taken_ms, now_ms) = (&mut line.taken_ms[bin], (time_us >> 10) as u16);
         // A mote of dust has no neighbour at its own range.
         let is_solid = || earlier.iter().any(|other| (other - range).abs() < 0.08 + 0.02 * range);
         if now_ms.wrapping_sub(*taken_ms) < BIN_REST_MS || !is_solid() || !self.mounting.admits(point, range)
