@@ -96,7 +96,7 @@ impl<'a> Planner<'a> {
             Input::Correction(correction) => self.correct(&correction.keyframes),
             Input::Legs(legs) => self.gaits.slip.observe(legs),
             Input::PoseDeviation(deviation) => self.map.pose_deviation = *deviation,
-            Input::Base(_) => {}
+            Input::Base(_) | Input::Crouch(_) => {}
         }
         Ok(())
     }
