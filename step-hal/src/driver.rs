@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use std::vec::Vec;
 use std::{fmt, io};
 
-use step_core::{BaseHealth, Command, Input, Legs, Odometry, State};
+use step_core::{BaseHealth, Command, Input, Odometry, State};
 
 use crate::{Base, PoseSource};
 
@@ -101,7 +101,7 @@ struct Shared {
 /// The control thread's end of a driver.
 pub struct DriverBase {
     orders: triple_buffer::Input<Order>,
-    reports: rtrb::Consumer<Legs>,
+    reports: rtrb::Consumer<Input>,
     shared: Arc<Shared>,
     emergencies: u32,
     reported: Option<BaseHealth>,
@@ -129,7 +129,7 @@ impl Base for DriverBase {
         if self.reported.replace(health) != Some(health) {
             return Some(Input::Base(health));
         }
-        self.reports.pop().ok().map(Input::Legs)
+        self.reports.pop().ok()
     }
 }
 
@@ -168,7 +168,7 @@ impl Drop for DriverThread {
 pub(crate) struct Port {
     orders: triple_buffer::Output<Order>,
     poses: rtrb::Producer<Odometry>,
-    reports: rtrb::Producer<Legs>,
+    reports: rtrb::Producer<Input>,
     shared: Arc<Shared>,
     hooks: Hooks,
     emergencies: u32,
@@ -247,8 +247,8 @@ impl Port {
         let _ = self.poses.push(pose);
     }
 
-    pub fn publish_legs(&mut self, legs: Legs) {
-        let _ = self.reports.push(legs);
+    pub fn publish(&mut self, report: Input) {
+        let _ = self.reports.push(report);
     }
 
     /// Says how the base is now. An emergency stop is latched: it holds until the base is ready and
@@ -286,6 +286,11 @@ impl Port {
     /// Whether the stack has been given a goal since the last emergency stop was cleared.
     pub fn has_new_goal(&mut self) -> bool {
         self.ready && self.current_order().is_some_and(|command| has_goal(&command))
+    }
+
+    /// Whether the stack is known to have nowhere to go, rather than to be held up on its way.
+    pub fn is_idle(&mut self) -> bool {
+        self.current_order().is_some_and(|command| matches!(command.state, State::Idle | State::Arrived))
     }
 
     /// The newest command, if it is fresh and was given in knowledge of every emergency stop.

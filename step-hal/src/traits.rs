@@ -20,6 +20,6 @@ pub trait Base {
     /// Hands over the newest command, which replaces any that has not gone out yet.
     fn command(&mut self, command: &Command);
 
-    /// The next waiting report: [`Input::Base`] or [`Input::Legs`].
+    /// The next waiting report: [`Input::Base`], [`Input::Legs`] or [`Input::Crouch`].
     fn poll_report(&mut self) -> Option<Input>;
 }

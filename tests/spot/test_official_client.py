@@ -70,6 +70,22 @@ class OfficialClient(unittest.TestCase):
             (robot.motors_on, robot.drops, robot.owner, robot.violations), (False, 0, "nobody", [])
         )
 
+    def test_a_take_over_is_refused_under_power_and_erases_a_pressed_stop(self) -> None:
+        self.stand()
+        client = self.spot.ensure_client("estop")
+        rival = estop.EstopEndpoint(client, "rival", PATIENCE)
+        self.assertRaises(estop.MotorsOnError, rival.force_simple_setup)
+        self.endpoint.settle_then_cut()
+        self.until(lambda: not self.spot.is_powered_on())
+        (held,) = client.get_status().endpoints
+        self.assertEqual((held.endpoint.name, estop.is_estopped(client)), ("official", True))
+
+        rival.force_simple_setup()
+        rival.allow()
+        self.assertFalse(estop.is_estopped(client))
+        self.assertRaises(estop.EndpointUnknownError, self.endpoint.stop)
+        self.assertIn("erased a stop that official had pressed", self.mock.robot.violations[0])
+
     def test_the_mock_refuses_what_a_robot_would(self) -> None:
         self.assertRaises(auth.InvalidLoginError, self.spot.authenticate, USERNAME, "wrong")
         self.stand()

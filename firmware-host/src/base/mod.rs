@@ -74,7 +74,7 @@ impl BaseConfig {
             ));
         }
         self.husky.settings()?;
-        if self.kind == BaseKind::Spot || self.spot != Default::default() {
+        if self.kind == BaseKind::Spot || !self.spot.is_blank() {
             self.spot.settings(robot)?;
         }
         ConfigError::within("the port of base.address", self.address.port(), 1, u16::MAX)

@@ -32,6 +32,8 @@ pub(super) struct SpotTable {
     frame: Frame,
     take_estop: Option<bool>,
     estop_timeout: Option<f64>,
+    estop_grace: Option<f64>,
+    require_estop: Option<bool>,
     hip_height: Option<f64>,
     command_hz: Option<f64>,
     state_hz: Option<f64>,
@@ -44,6 +46,11 @@ pub(super) struct SpotTable {
 }
 
 impl SpotTable {
+    /// The template sets `require_estop` before there is a robot to name.
+    pub fn is_blank(&self) -> bool {
+        *self == Self { require_estop: self.require_estop, ..Self::default() }
+    }
+
     pub fn find_files_from(&mut self, folder: &Path) {
         for path in [&mut self.root_certificate, &mut self.credentials_file].into_iter().flatten() {
             *path = folder.join(&path);
@@ -67,8 +74,8 @@ impl SpotTable {
         );
         settings.robot = *robot;
         settings.frame = if self.frame == Frame::Vision { WorldFrame::Vision } else { WorldFrame::Odom };
-        lay_over!(self, settings: take_estop, estop_timeout, hip_height, command_hz, state_hz);
-        lay_over!(self, settings: command_lifetime, timeout, token_refresh);
+        lay_over!(self, settings: take_estop, estop_timeout, estop_grace, require_estop);
+        lay_over!(self, settings: hip_height, command_hz, state_hz, command_lifetime, timeout, token_refresh);
         settings.validate().map_err(|error| refuse(&error.to_string()))?;
         Ok(settings)
     }

@@ -55,7 +55,8 @@ address = "127.0.0.1:7401" # for link: where commands go
 # device = "/dev/prolific"
 # track = 1.07           # the effective width; measure it on your ground
 
-# [base.spot]            # see docs/spot.md
+{spot}[base.spot]              # see docs/spot.md
+{spot}require_estop = true     # no power without a software e-stop, such as the tablet's
 # address = ""           # the robot's IP address
 # root_certificate = "robot.pem"
 # credentials_file = "spot.login"
@@ -85,6 +86,7 @@ privileges = "prefer"    # prefer | require | off: SCHED_FIFO and locked memory
 # [ros2]                 # the bridge to ROS 2; see docs/ros2.md
 # domain = 1
 "#,
+        spot = if preset == Preset::Spot { "" } else { "# " },
         height = sensor.xyz[2],
         resolution = row("resolution", core.resolution, "the side of a cell"),
         alpha = row("alpha", core.alpha, "0 plans on mean risk, 0.9 on the worst tenth of outcomes"),

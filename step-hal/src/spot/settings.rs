@@ -33,8 +33,12 @@ pub struct Settings {
     pub robot: Robot,
     /// Becomes the robot's software e-stop. **That discards the operator's tablet as an e-stop.**
     pub take_estop: bool,
-    /// With `take_estop`: the silence after which the robot sits and cuts its motors.
+    /// With `take_estop`: the silence after which the robot walks off any stairs, sits and cuts its motors.
     pub estop_timeout: f64,
+    /// With `take_estop`: the time that it has for that. Then its motors are cut wherever it is.
+    pub estop_grace: f64,
+    /// Refuses to power on or to walk unless the robot has a software e-stop.
+    pub require_estop: bool,
     /// The frame of the poses.
     pub frame: WorldFrame,
     /// Metres from the ground to the midpoint of the hips, at normal height.
@@ -60,6 +64,9 @@ impl Settings {
             robot: Robot::SPOT,
             take_estop: false,
             estop_timeout: 9.0,
+            // Twenty steps at 0.25 m/s, and sitting down.
+            estop_grace: 30.0,
+            require_estop: false,
             frame: WorldFrame::Odom,
             hip_height: 0.52,
             command_hz: 20.0,
@@ -73,6 +80,7 @@ impl Settings {
     /// The error names the setting and its range.
     pub fn validate(&self) -> io::Result<()> {
         check_range("estop_timeout", self.estop_timeout, 1.0, 60.0)?;
+        check_range("estop_grace", self.estop_grace, 4.0, 120.0)?;
         check_range("hip_height", self.hip_height, 0.3, 0.8)?;
         check_range("command_hz", self.command_hz, 5.0, 50.0)?;
         check_range("state_hz", self.state_hz, 10.0, 200.0)?;

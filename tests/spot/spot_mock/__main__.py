@@ -3,16 +3,18 @@
 get FIELD...     the values of the robot's fields, with truth as 0 or 1
 set FIELD VALUE  changes a field
 take OWNER       seizes the lease, as a tablet does
+operator ACTION  register, press, settle or release the tablet's e-stop; answers done or refused
+time out         lets the e-stop's endpoint time out now
 """
 
 import sys
 from pathlib import Path
 
-from .robot import Robot
 from .server import Mock
 
 
-def obey(robot: Robot, words: list[str]) -> str:
+def obey(mock: Mock, words: list[str]) -> str:
+    robot = mock.robot
     match words:
         case ["get", *names]:
             values = (getattr(robot, name) for name in names)
@@ -22,6 +24,10 @@ def obey(robot: Robot, words: list[str]) -> str:
             setattr(robot, name, text == "1" if kind is bool else kind(text))
         case ["take", owner]:
             robot.grant_lease(owner)
+        case ["operator", action]:
+            return "done" if mock.operator.act(action) else "refused"
+        case ["time", "out"]:
+            robot.estop_deadline = robot.updated
         case _:
             raise ValueError(f"unknown order: {words}")
     return "done"
@@ -33,7 +39,7 @@ def main() -> None:
     for line in sys.stdin:
         with mock.lock:
             mock.robot.advance()
-            print(obey(mock.robot, line.split()), flush=True)
+            print(obey(mock, line.split()), flush=True)
     mock.server.stop(0)
 
 

@@ -1,10 +1,7 @@
-"""Authentication, directory, time sync and e-stop. Each method fills in the reply that it is given."""
+"""Authentication, directory and time sync. Each method fills in the reply that it is given."""
 
 import secrets
-import time
 from typing import Any
-
-from bosdyn.api import estop_pb2
 
 from .robot import PASSWORD, USERNAME, Robot
 
@@ -28,8 +25,6 @@ class Access:
         self.tokens: dict[str, int] = {}
         # For each clock identifier, its round trips as (duration, skew) in nanoseconds.
         self.clocks: dict[str, list[tuple[int, int]]] = {}
-        self.endpoint = estop_pb2.EstopEndpoint()
-        self.challenge = 0
 
     def accepts(self, token: str) -> bool:
         return self.tokens.get(token) == self.robot.token_generation
@@ -75,65 +70,3 @@ class Access:
             duration, skew = min(samples)
             reply.state.best_estimate.round_trip_time.FromNanoseconds(duration)
             reply.state.best_estimate.clock_skew.FromNanoseconds(skew)
-
-    def _is_active(self, config_id: str) -> bool:
-        return config_id == f"config-{self.robot.estop_config}"
-
-    def _is_registered(self, endpoint: Any) -> bool:
-        return self.robot.estop_registered and bool(endpoint.unique_id == self.endpoint.unique_id)
-
-    def get_estop_config(self, _request: Any, reply: Any) -> None:
-        reply.active_config.unique_id = f"config-{self.robot.estop_config}"
-        if self.robot.estop_configured:
-            reply.active_config.endpoints.append(self.endpoint)
-
-    def set_estop_config(self, request: Any, reply: Any) -> None:
-        robot = self.robot
-        if robot.motors_on:
-            reply.status = reply.STATUS_MOTORS_ON
-        elif not self._is_active(request.target_config_id):
-            reply.status = reply.STATUS_INVALID_ID
-        elif [endpoint.role for endpoint in request.config.endpoints] != ["PDB_rooted"]:
-            robot.violations.append("an e-stop configuration without the one required role")
-        else:
-            reply.status = reply.STATUS_SUCCESS
-            self.endpoint.CopyFrom(request.config.endpoints[0])
-            self.endpoint.unique_id = secrets.token_hex(4)
-            robot.estop_config += 1
-            robot.estop_configured, robot.estop_registered, robot.estop_released = True, False, False
-            self.get_estop_config(request, reply)
-
-    def register_estop_endpoint(self, request: Any, reply: Any) -> None:
-        if not self._is_active(request.target_config_id):
-            reply.status = reply.STATUS_CONFIG_MISMATCH
-        elif request.target_endpoint.role != self.endpoint.role:
-            reply.status = reply.STATUS_ENDPOINT_MISMATCH
-        elif request.new_endpoint.timeout.ToNanoseconds() <= 0:
-            reply.status = reply.STATUS_INVALID_ENDPOINT
-        else:
-            reply.status = reply.STATUS_SUCCESS
-            self.endpoint.unique_id = secrets.token_hex(4)
-            self.robot.estop_registered, self.challenge = True, secrets.randbits(64)
-            reply.new_endpoint.CopyFrom(self.endpoint)
-
-    def estop_check_in(self, request: Any, reply: Any) -> None:
-        if not self._is_registered(request.endpoint):
-            reply.status = reply.STATUS_ENDPOINT_UNKNOWN
-            return
-        reply.status = reply.STATUS_INCORRECT_CHALLENGE_RESPONSE
-        if (request.challenge, request.response) == (self.challenge, self.challenge ^ (2**64 - 1)):
-            reply.status = reply.STATUS_OK
-            self.robot.check_ins += 1
-            self.robot.estop_released = request.stop_level == estop_pb2.ESTOP_LEVEL_NONE
-            self.robot.estop_deadline = time.monotonic() + self.endpoint.timeout.ToNanoseconds() / 1e9
-        reply.challenge = self.challenge = secrets.randbits(64)
-
-    def deregister_estop_endpoint(self, request: Any, reply: Any) -> None:
-        if self.robot.motors_on:
-            reply.status = reply.STATUS_MOTORS_ON
-        elif not self._is_active(request.target_config_id):
-            reply.status = reply.STATUS_CONFIG_MISMATCH
-        elif not self._is_registered(request.target_endpoint):
-            reply.status = reply.STATUS_ENDPOINT_MISMATCH
-        else:
-            reply.status, self.robot.estop_registered = reply.STATUS_SUCCESS, False

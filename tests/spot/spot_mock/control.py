@@ -7,7 +7,7 @@ from typing import Any
 from bosdyn.api import lease_pb2
 from bosdyn.api.spot import robot_command_pb2 as spot_pb2
 
-from .robot import TRANSITION, Robot
+from .robot import Robot
 
 # How far ahead a command may end, in seconds. A real robot's limit is not published.
 HORIZON = 3.0
@@ -65,7 +65,7 @@ class Control:
             self.robot.violations.append("the motors were cut without sitting down")
         elif not self.robot.estopped:
             self.robot.power_ons += 1
-            self.robot.powering_on_at = time.monotonic() + TRANSITION
+            self.robot.powering_on_at = time.monotonic() + self.robot.power_on_time
         self.power_command_feedback(request, reply)
         reply.power_command_id = self.robot.power_ons
 
@@ -96,8 +96,11 @@ class Control:
 
     def _full_body(self, command: Any) -> str:
         if command.HasField("safe_power_off_request"):
-            self.robot.wants_to_stand, self.robot.powering_off = False, True
-        elif not command.HasField("stop_request"):
+            self.robot.powering_off = True
+        elif command.HasField("stop_request"):
+            # It has no mobility parameters, so nothing says that the last ones go on holding.
+            self.robot.height, self.robot.stairs_mode = 0.0, 0
+        else:
             return self._invalid("an unknown full-body command")
         self.robot.end_time = 0.0
         return "STATUS_OK"

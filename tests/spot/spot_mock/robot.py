@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 USERNAME, PASSWORD = "operator", "correct horse"
 HIP_HEIGHT = 0.52
 SITTING_HEIGHT = 0.12
-# Seconds that powering on, standing up and sitting down each take.
+# Seconds that standing up and sitting down each take.
 TRANSITION = 0.3
+# The deepest that it crouches, whatever it is told.
+MAX_CROUCH = 0.09
+CUT, SETTLE_THEN_CUT, NO_STOP = 1, 2, 4
 
 
 @dataclass
@@ -26,9 +29,12 @@ class Robot:
     hardware_estop: bool = False
     estop_config: int = 1
     estop_configured: bool = False
-    estop_registered: bool = False
-    estop_released: bool = False
+    # The registered endpoint's name, its last level, when it times out, and the seconds from then to the cut.
+    estop_holder: str = "nobody"
+    estop_level: int = CUT
     estop_deadline: float = 0.0
+    estop_grace: float = 0.0
+    refused_take_overs: int = 0
     check_ins: int = 0
 
     owner: str = "nobody"
@@ -37,6 +43,7 @@ class Robot:
     retains: int = 0
 
     motors_on: bool = False
+    power_on_time: float = TRANSITION
     powering_on_at: float = math.inf
     power_ons: int = 0
     # From 0, sitting, to 1, standing.
@@ -46,7 +53,9 @@ class Robot:
     # Times that the motors were cut under a standing robot.
     drops: int = 0
     fault_cause: int = 0
-    unsafe_to_sit: bool = False
+    # Seconds of walking that would take it off the stairs that it is on.
+    stairs_left: float = 0.0
+    sees_ground: bool = True
     # The kinematic state stops being updated.
     frozen: bool = False
     slip_speed: float = 0.0
@@ -75,9 +84,25 @@ class Robot:
         return time.time() + self.skew
 
     @property
+    def estop_registered(self) -> bool:
+        return self.estop_holder != "nobody"
+
+    @property
+    def stop_level(self) -> int:
+        if not self.estop_configured:
+            return NO_STOP
+        late = self.updated - self.estop_deadline
+        if late > self.estop_grace:
+            return CUT
+        return min(self.estop_level, SETTLE_THEN_CUT if late > 0 else NO_STOP)
+
+    @property
     def software_estop(self) -> bool:
-        alive = self.estop_registered and self.estop_released and time.monotonic() < self.estop_deadline
-        return self.estop_configured and not alive
+        return self.stop_level != NO_STOP
+
+    @property
+    def unsafe_to_sit(self) -> bool:
+        return self.stairs_left > 0
 
     @property
     def estopped(self) -> bool:
@@ -89,7 +114,7 @@ class Robot:
 
     @property
     def hip_height(self) -> float:
-        return SITTING_HEIGHT + self.risen * (HIP_HEIGHT + self.height - SITTING_HEIGHT)
+        return SITTING_HEIGHT + self.risen * (HIP_HEIGHT + max(self.height, -MAX_CROUCH) - SITTING_HEIGHT)
 
     def grant_lease(self, owner: str) -> None:
         self.owner, self.sequence = owner, [self.sequence[0] + 1]
@@ -99,17 +124,23 @@ class Robot:
         while (behind := time.monotonic() - self.updated) > 1e-3:
             dt = min(behind, 0.01)
             self.updated += dt
-            self._switch_motors()
+            self._switch_motors(dt)
             self._move(dt, self.now() - behind)
 
-    def _switch_motors(self) -> None:
+    def _switch_motors(self, dt: float) -> None:
         if self.updated > self.powering_on_at:
             self.motors_on, self.powering_on_at = True, math.inf
-        if self.estopped or (self.powering_off and self.risen == 0):
+        self.powering_off |= self.stop_level == SETTLE_THEN_CUT
+        if self.powering_off and self.motors_on:
+            # It walks off any stairs by itself before it sits.
+            self.stairs_left, self.end_time = max(0.0, self.stairs_left - dt), 0.0
+            self.wants_to_stand &= self.unsafe_to_sit
+        if self.hardware_estop or self.stop_level == CUT or (self.powering_off and self.risen == 0):
+            self.drops += self.motors_on and self.risen > 0
             self.motors_on, self.powering_on_at = False, math.inf
         if not self.motors_on:
-            self.drops += self.risen > 0
-            self.risen, self.wants_to_stand, self.powering_off = 0.0, False, False
+            # Falling takes about as long as sitting down.
+            self.wants_to_stand, self.powering_off = False, False
 
     def _move(self, dt: float, now: float) -> None:
         self.risen = min(1.0, max(0.0, self.risen + (dt if self.wants_to_stand else -dt) / TRANSITION))

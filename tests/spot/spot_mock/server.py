@@ -13,6 +13,7 @@ from google.protobuf import message_factory
 from .access import DIRECTORY, Access
 from .certificates import make_certificates
 from .control import Control
+from .estop import Estop, Operator
 from .robot import Robot
 from .state import State
 
@@ -23,7 +24,9 @@ class Mock:
         self.robot = Robot()
         self.lock = threading.Lock()
         self.access = Access(self.robot)
-        self.parts = [self.access, Control(self.robot, self.access.is_synchronised), State(self.robot)]
+        estop, control = Estop(self.robot), Control(self.robot, self.access.is_synchronised)
+        self.operator = Operator(estop)
+        self.parts = [self.access, estop, control, State(self.robot)]
         self.server = grpc.server(
             ThreadPoolExecutor(4), handlers=[self._service(*entry) for entry in DIRECTORY]
         )

@@ -56,6 +56,10 @@ class State:
         # As on a real robot, the body is the root, so each world frame's pose is the inverse of the body's.
         edges = kinematics.transforms_snapshot.child_to_parent_edge_map
         edges["body"].parent_frame_name = ""
+        if robot.sees_ground:
+            edges["gpe"].parent_frame_name = "odom"
+            ground = edges["gpe"].parent_tform_child
+            ground.position.x, ground.position.y, ground.rotation.w = robot.x, robot.y, 1.0
         worlds = [
             ("odom", (0.0, 0.0, 0.0), kinematics.velocity_of_body_in_odom),
             ("vision", ODOM_IN_VISION, kinematics.velocity_of_body_in_vision),

@@ -4,6 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
 use firmware_host::Config;
+use firmware_host::config::{Preset, template};
 use step_hal::spot::Credentials;
 
 const HUSKY: &str = "robot.preset = 'husky'\n[base]\nkind = 'husky'\n";
@@ -14,7 +15,7 @@ const REACHABLE: &str = "spot.address = '127.0.0.1'\nspot.root_certificate = 'ro
 fn a_bad_table_names_its_key_and_quotes_no_password() {
     let parse = |parts: &[&str]| Config::parse(parts.concat().as_bytes());
     assert!(parse(&[HUSKY, "husky.command_hz = 20"]).is_ok() && parse(&[SPOT, REACHABLE]).is_ok());
-    let cases: [(&[&str], &str); 8] = [
+    let cases: [(&[&str], &str); 9] = [
         (&[HUSKY, "husky.command_hz = 60"], "base.husky.command_hz must be from 12 to 50, not 60"),
         (&[HUSKY, "husky.track = nan"], "base.husky.track must be from"),
         (&[HUSKY, "husky.baud = 9600"], "unknown key `baud`"),
@@ -22,12 +23,20 @@ fn a_bad_table_names_its_key_and_quotes_no_password() {
         (&[SPOT], "base.spot.address is missing"),
         (&[SPOT, "spot.address = 'spot.local'"], "must be a numeric IP address"),
         (&[SPOT, REACHABLE, "spot.command_lifetime = 30"], "base.spot.command_lifetime must be from"),
+        (&[SPOT, REACHABLE, "spot.estop_grace = 1"], "base.spot.estop_grace must be from 4 to 120"),
         (&[SPOT, REACHABLE, "spot.password = 'hunter2'"], "use credentials_file"),
     ];
     for (parts, cause) in cases {
         let error = parse(parts).unwrap_err().to_string();
         assert!(error.contains(cause) && !error.contains("hunter2"), "{error}");
     }
+}
+
+#[test]
+fn a_new_config_for_a_spot_requires_an_estop() {
+    let text = template(Preset::Spot);
+    let base = Config::parse(text.as_bytes()).unwrap().base;
+    assert_eq!(base, Config::parse(b"robot.preset = 'spot'\nbase.spot.require_estop = true").unwrap().base);
 }
 
 #[test]

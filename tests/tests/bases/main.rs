@@ -12,6 +12,8 @@ mod rig;
 #[cfg(feature = "spot")]
 mod spot;
 #[cfg(feature = "spot")]
+mod spot_estop;
+#[cfg(feature = "spot")]
 mod spot_mission;
 #[cfg(feature = "spot")]
 mod spot_mock;

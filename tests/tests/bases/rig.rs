@@ -30,6 +30,7 @@ pub struct Rig {
     pub healths: Vec<BaseHealth>,
     pub pose: Option<Odometry>,
     pub legs: Option<Legs>,
+    pub crouch: Option<f32>,
     log: Arc<Mutex<String>>,
 }
 
@@ -39,10 +40,25 @@ impl Rig {
         let sink = log.clone();
         let driver =
             start(Hooks::new(now_ns, move |line| *sink.lock().unwrap() += &format!("{line}\n"))).unwrap();
-        Self { driver, command: Some(Command::default()), healths: Vec::new(), pose: None, legs: None, log }
+        Self {
+            driver,
+            command: Some(Command::default()),
+            healths: Vec::new(),
+            pose: None,
+            legs: None,
+            crouch: None,
+            log,
+        }
     }
 
     pub fn log(&self) -> String {
+        self.log.lock().unwrap().clone()
+    }
+
+    /// Shuts the driver down, and gives its whole log.
+    #[cfg(feature = "spot")]
+    pub fn end(self) -> String {
+        drop(self.driver);
         self.log.lock().unwrap().clone()
     }
 
@@ -56,6 +72,7 @@ impl Rig {
             match report {
                 Input::Base(health) => self.healths.push(health),
                 Input::Legs(legs) => self.legs = Some(legs),
+                Input::Crouch(crouch) => self.crouch = Some(crouch),
                 other => panic!("a base reported {other:?}"),
             }
         }

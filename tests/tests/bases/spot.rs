@@ -17,11 +17,11 @@ fn connect_as(mock: &Mock, password: &str, adjust: impl FnOnce(&mut Settings)) -
     Rig::new(|hooks| spot::start(settings, Credentials::new(LOGIN[0], password), hooks))
 }
 
-fn connect(mock: &Mock, adjust: impl FnOnce(&mut Settings)) -> Rig {
+pub fn connect(mock: &Mock, adjust: impl FnOnce(&mut Settings)) -> Rig {
     connect_as(mock, LOGIN[1], adjust)
 }
 
-fn walk(mock: &Mock, rig: &mut Rig) {
+pub fn walk(mock: &Mock, rig: &mut Rig) {
     rig.command = driving(0.5, 0.25);
     rig.until("walking", |rig| rig.health() == Some(Ready) && mock.get(["vx", "yaw_rate"]) == [0.5, 0.25]);
 }
@@ -33,13 +33,13 @@ fn under_way(mock: &Mock) -> Rig {
 }
 
 /// Does what the stack does after an emergency stop, then lets many states go by.
-fn stand_by(rig: &mut Rig) {
+pub fn stand_by(rig: &mut Rig) {
     rig.command = halted();
     rig.until_health(Ready);
     let_time_pass(rig);
 }
 
-fn let_time_pass(rig: &mut Rig) {
+pub fn let_time_pass(rig: &mut Rig) {
     let later_ns = now_ns() + 1_500_000_000;
     rig.until("a later pose", |rig| rig.pose.is_some_and(|pose| pose.stamp_ns > later_ns));
 }
@@ -50,7 +50,7 @@ fn it_stands_walks_reports_and_sits_down() {
     let mock = Mock::start();
     let mut rig = under_way(&mock);
     for (gait, crouch, sent) in
-        [(Gait::Crawl, 0.0, [10.0, 1.0]), (Gait::Stairs, 0.0, [3.0, 2.0]), (Gait::Walk, 0.125, [3.0, 1.0])]
+        [(Gait::Crawl, 0.0, [10.0, 1.0]), (Gait::Stairs, 0.0, [3.0, 2.0]), (Gait::Walk, 0.0625, [3.0, 1.0])]
     {
         rig.command = driving(0.5, 0.25).map(|command| Command { vy: -0.25, gait, crouch, ..command });
         rig.until("the gait", |_| {
@@ -69,10 +69,10 @@ fn it_stands_walks_reports_and_sits_down() {
     let legs = rig.legs.unwrap();
     assert_eq!((legs.positions[4], legs.speeds[7], legs.loads[11]), (0.5, -7.0, 22.0));
 
-    rig.command = halted().map(|command| Command { crouch: 0.125, ..command });
+    rig.command = halted().map(|command| Command { crouch: 0.0625, ..command });
     rig.until("the true pose, crouched", |rig| {
         let ([x, y, speed], at) = (mock.get(["x", "y", "speed"]), rig.pose.unwrap().position);
-        speed == 0.0 && (at[0] - x).hypot(at[1] - y).hypot(at[2] + 0.125) < 1e-6
+        speed == 0.0 && (at[0] - x).hypot(at[1] - y).hypot(at[2] + 0.0625) < 1e-6
     });
     assert!(rig.pose.unwrap().stamp_ns.abs_diff(now_ns()) < 60_000_000_000);
     rig.until("a retained lease", |_| !mock.has("retains", 0.0));
@@ -209,9 +209,65 @@ fn it_clears_no_fall_and_does_not_sit_where_that_is_unsafe() {
     rig.command = driving(0.5, 0.25);
     rig.until_logged("an operator must clear");
     mock.set("fault_cause", lease_timeout);
-    mock.set("unsafe_to_sit", 1);
+    mock.set("stairs_left", 5);
     stand_by(&mut rig);
     walk(&mock, &mut rig);
     drop(rig);
     assert_eq!(mock.ask("get owner risen end_time"), "nobody 1.0 0.0");
+}
+
+#[test]
+#[ignore = "needs the Python mock"]
+fn without_a_goal_it_touches_neither_a_sitting_robot_nor_one_left_crouched_on_stairs() {
+    const FIELDS: &str = "get owner power_ons motors_on risen height stairs_mode";
+    let mock = Mock::start();
+    let idle_run = || {
+        let (before, mut rig) = (mock.ask(FIELDS), connect(&mock, |_| ()));
+        rig.until_health(Ready);
+        let_time_pass(&mut rig);
+        assert_eq!(mock.ask(FIELDS), before);
+        drop(rig);
+        assert_eq!(mock.ask(FIELDS), before);
+    };
+    idle_run();
+
+    let mut rig = under_way(&mock);
+    mock.set("stairs_left", 5);
+    rig.command = driving(0.5, 0.0).map(|command| Command { gait: Gait::Stairs, crouch: 0.0625, ..command });
+    rig.until("a crouch", |_| mock.has("height", -0.0625));
+    let_time_pass(&mut rig);
+    drop(rig);
+    assert_eq!(mock.ask(FIELDS), "nobody 1 1 1.0 -0.0625 2", "the stop keeps the crouch and the stairs mode");
+    idle_run();
+}
+
+#[test]
+#[ignore = "needs the Python mock"]
+fn a_goal_that_is_dropped_while_the_motors_come_on_raises_nothing() {
+    let mock = Mock::start();
+    mock.set("power_on_time", 1e6);
+    let mut rig = connect(&mock, |_| ());
+    rig.command = driving(0.5, 0.25);
+    rig.until("a power command", |_| mock.has("power_ons", 1.0));
+    rig.command = Some(Command::default());
+    rig.until_logged("the goal was dropped");
+    mock.set("powering_on_at", 0);
+    rig.until_health(Ready);
+    let_time_pass(&mut rig);
+    assert!(mock.get(["motors_on", "risen"]) == [1.0, 0.0] && !rig.healths.contains(&EmergencyStop));
+    walk(&mock, &mut rig);
+}
+
+#[test]
+#[ignore = "needs the Python mock"]
+fn it_reports_the_crouch_that_the_robot_gives_and_none_that_it_cannot_measure() {
+    let mock = Mock::start();
+    let mut rig = under_way(&mock);
+    let is_near =
+        |rig: &Rig, crouch: f32| rig.crouch.is_some_and(|reported| (reported - crouch).abs() < 1e-5);
+    rig.until("full height", |rig| is_near(rig, 0.0));
+    rig.command = driving(0.5, 0.25).map(|command| Command { crouch: 0.16, ..command });
+    rig.until("the robot's deepest crouch", |rig| is_near(rig, 0.09));
+    mock.set("sees_ground", 0);
+    rig.until("no crouch", |rig| is_near(rig, 0.0) && rig.log().contains("no ground plane"));
 }

@@ -29,6 +29,7 @@ fn the_host_drives_a_spot_to_its_goal_through_slip_and_faults() {
         address = '{}'
         root_certificate = {:?}
         credentials_file = {login:?}
+        require_estop = true
         state_hz = 20
         command_hz = 10",
         mock.address,
@@ -43,6 +44,9 @@ fn the_host_drives_a_spot_to_its_goal_through_slip_and_faults() {
     });
     let is_moving = || mock.get(["speed"])[0] > 0.1;
     let is_at_rest = || mock.has("speed", 0.0);
+    mission.give_goal();
+    mission.until_halted(Reason::EmergencyStop, || mock.has("power_ons", 0.0));
+    mock.ask("operator register");
     mission.give_goal();
     mission.until("a trot", |_| is_moving() && mock.has("hint", HINT_TROT));
 
@@ -65,9 +69,11 @@ fn the_host_drives_a_spot_to_its_goal_through_slip_and_faults() {
     mock.pull_or_plug_cable();
     mission.until("motion, by itself", |_| is_moving());
 
-    for (stop, release) in
-        [("take tablet", "set owner nobody"), ("set hardware_estop 1", "set hardware_estop 0")]
-    {
+    for (stop, release) in [
+        ("take tablet", "set owner nobody"),
+        ("set hardware_estop 1", "set hardware_estop 0"),
+        ("operator press", "operator release"),
+    ] {
         mock.ask(stop);
         mission.until_halted(Reason::EmergencyStop, is_at_rest);
         mock.ask(release);

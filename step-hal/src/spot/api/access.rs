@@ -37,6 +37,9 @@ service! {
     GetEstopConfig {} -> ActiveEstopConfig {
         #[prost(message, optional, tag = "3")] pub config: Option<EstopConfig>,
     }
+    GetEstopSystemStatus {} -> EstopStatusReply {
+        #[prost(message, optional, tag = "3")] pub status: Option<EstopStatus>,
+    }
     SetEstopConfig {
         #[prost(message, optional, tag = "3")] pub config: Option<EstopConfig>,
         #[prost(string, tag = "4")] pub target_config_id: String,
@@ -94,6 +97,14 @@ messages! {
         #[prost(string, tag = "3")] pub unique_id: String,
         #[prost(message, optional, tag = "4")] pub timeout: Option<Time>,
         #[prost(message, optional, tag = "5")] pub cut_power_timeout: Option<Time>,
+    }
+    EstopStatus {
+        #[prost(message, repeated, tag = "3")] pub endpoints: Vec<EstopEndpointStatus>,
+        #[prost(int32, tag = "4")] pub stop_level: i32,
+    }
+    EstopEndpointStatus {
+        #[prost(message, optional, tag = "1")] pub endpoint: Option<EstopEndpoint>,
+        #[prost(int32, tag = "2")] pub stop_level: i32,
     }
     EstopConfig {
         #[prost(message, repeated, tag = "1")] pub endpoints: Vec<EstopEndpoint>,

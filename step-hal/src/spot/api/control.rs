@@ -84,7 +84,6 @@ messages! {
         #[prost(message, optional, tag = "3")] pub synchronized: Option<Synchronized>,
     }
     FullBody {
-        #[prost(message, optional, tag = "1")] pub stop: Option<Empty>,
         #[prost(message, optional, tag = "4")] pub safe_power_off: Option<Empty>,
     }
     Synchronized {

@@ -23,6 +23,7 @@ messages! {
         #[prost(message, optional, tag = "4")] pub charge_percent: Option<DoubleValue>,
     }
     EstopState {
+        #[prost(int32, tag = "3")] pub kind: i32,
         #[prost(int32, tag = "4")] pub state: i32,
     }
     BehaviorFaults {

@@ -20,15 +20,12 @@ const MAX_CROUCH: f64 = 0.3;
 /// The vendor's slew limits, in m/s^2 and rad/s^2. They are raised if the planner counts on more.
 const SLEW: (f64, f64) = (4.0, 2.0);
 
-pub(super) fn stop() -> Command {
-    Command { full_body: Some(FullBody { stop: Some(Empty {}), safe_power_off: None }), synchronized: None }
-}
-
 /// Sits down, then cuts the motors.
 pub(super) fn safe_power_off() -> Command {
-    Command { full_body: Some(FullBody { stop: None, safe_power_off: Some(Empty {}) }), synchronized: None }
+    Command { full_body: Some(FullBody { safe_power_off: Some(Empty {}) }), synchronized: None }
 }
 
+/// Also the way to stop: the API's full-body stop cannot carry the crouch or the stairs mode.
 pub(super) fn stand(order: &step_core::Command, limits: &Robot) -> Command {
     with_params(Mobility { stand: Some(Empty {}), ..Default::default() }, order, limits)
 }

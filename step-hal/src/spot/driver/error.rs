@@ -10,6 +10,8 @@ pub(super) enum Error {
     Failed(String),
     /// Someone or something has stopped the robot. Only a new goal tries again.
     Halt(String),
+    /// The goal that the robot was rising for is gone, which is no fault.
+    Withdrawn,
 }
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
@@ -18,6 +20,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::NotYet => f.write_str("the robot is out of reach"),
+            Self::Withdrawn => f.write_str("the goal was dropped before the robot stood"),
             Self::Failed(cause) | Self::Halt(cause) => f.write_str(cause),
         }
     }

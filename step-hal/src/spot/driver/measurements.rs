@@ -37,6 +37,19 @@ fn in_root<'a>(tree: &'a FrameTree, mut frame: &'a str) -> Option<(&'a str, Isom
     None
 }
 
+/// The pose of the midpoint of the hips in another frame.
+fn hips_in(kinematics: &Kinematics, frame: &str) -> Option<Isometry3<f64>> {
+    let tree = kinematics.frames.as_ref()?;
+    let ((frame_root, frame), (hips_root, hips)) = (in_root(tree, frame)?, in_root(tree, "body")?);
+    (frame_root == hips_root).then(|| frame.inv_mul(&hips))
+}
+
+/// How far the hips are below `hip_height`, over the robot's estimate of the ground plane.
+pub(super) fn crouch(kinematics: &Kinematics, hip_height: f64) -> Option<f32> {
+    let crouch = (hip_height - hips_in(kinematics, "gpe")?.translation.z) as f32;
+    Input::Crouch(crouch).validate().is_ok().then_some(crouch)
+}
+
 /// The pose of the stack's body frame, which is fixed to Spot's `hip_height` below the hips: on the
 /// ground at normal height, and under it in a crouch.
 pub(super) fn odometry(
@@ -49,9 +62,7 @@ pub(super) fn odometry(
         WorldFrame::Odom => ("odom", kinematics.velocity_in_odom.as_ref()?),
         WorldFrame::Vision => ("vision", kinematics.velocity_in_vision.as_ref()?),
     };
-    let tree = kinematics.frames.as_ref()?;
-    let ((world_root, world), (hips_root, hips)) = (in_root(tree, world)?, in_root(tree, "body")?);
-    let hips = world.inv_mul(&hips);
+    let hips = hips_in(kinematics, world)?;
     let lever = Vector3::new(0.0, 0.0, -hip_height);
     // Spot gives velocities in the world frame.
     let to_body =
@@ -64,7 +75,7 @@ pub(super) fn odometry(
         linear: (to_body(&velocity.linear) + angular.cross(&lever)).cast::<f32>().into(),
         angular: angular.cast::<f32>().into(),
     };
-    (world_root == hips_root && Input::Odometry(odometry).validate().is_ok()).then_some(odometry)
+    Input::Odometry(odometry).validate().is_ok().then_some(odometry)
 }
 
 pub(super) fn legs(state: &RobotState, stamp_ns: u64) -> Option<Legs> {

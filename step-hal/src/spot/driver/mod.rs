@@ -6,7 +6,7 @@
 //! | `time_sync` | the offset of the robot's clock |
 //! | `estop` | the check-ins, if the e-stop was taken over |
 //! | `watch` (two) | poses, legs and the robot's condition; and from them, the base's health |
-//! | `pilot` | lease, power, standing and velocity commands |
+//! | `pilot` | the take-over of the e-stop, lease, power, standing and velocity commands |
 
 mod client;
 mod commands;
@@ -51,11 +51,11 @@ struct Robot {
 /// What the pilot is doing.
 #[derive(Clone, Copy)]
 enum Phase {
-    /// Taking the lease, powering on or standing up.
+    /// Starting, taking the lease, powering on or standing up.
     Rising,
     /// The newest velocity command that was accepted was sent at this time.
     Walking(Instant),
-    /// Stopped or taken over. It rises again at the next goal.
+    /// Not started yet, stopped or taken over. It rises at the next goal.
     Standby,
 }
 
@@ -104,8 +104,9 @@ impl Robot {
     }
 }
 
-/// Starts the driver, which logs in, takes a free lease, powers the motors on and **stands the robot
-/// up**. Dropping its thread sits the robot down and powers off, which takes some seconds.
+/// Starts the driver. At the first command that shows a goal, it takes a free lease, powers the motors
+/// on and **stands the robot up**. Dropping its thread sits the robot down and powers off, which takes
+/// some seconds.
 pub fn start(settings: Settings, credentials: Credentials, hooks: Hooks) -> io::Result<Driver> {
     settings.validate()?;
     let client = Client::new(&settings)?;

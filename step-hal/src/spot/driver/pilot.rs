@@ -1,13 +1,12 @@
 //! Takes the robot from sitting to walking and back.
 //!
 //! ```text
-//! start -> rising -> walking -> shut down: stop, sit, power off, return the lease
-//!           ^  |        |
-//!  new goal |  v        v  e-stop, lease lost, motors off, fall
-//!           standby <---'
+//! start -> standby -- new goal --> rising -> walking -> shut down: stop, sit, power off, return the lease
+//!             ^                       |         |
+//!             '-----------------------'---------'  e-stop, lease lost, motors off, fall
 //! ```
 //!
-//! Out of standby, only an operator's new goal takes the lease or powers the motors on.
+//! Only an operator's new goal takes the lease or powers the motors on.
 
 use std::convert::Infallible;
 use std::format;
@@ -18,7 +17,7 @@ use tokio::time::{sleep, sleep_until, timeout};
 
 use super::error::{Error, Result, refusal};
 use super::lease::Wallet;
-use super::{Phase, Robot, TICK, commands};
+use super::{Phase, Robot, TICK, commands, estop};
 use crate::spot::api::{
     self, ClearBehaviorFault, OK, PowerCommand, PowerCommandFeedback, RobotCommand, RobotCommandFeedback,
 };
@@ -73,33 +72,50 @@ pub(super) struct Pilot<'a> {
     wallet: Wallet,
     /// When the present attempt to rise is given up.
     deadline: Option<Instant>,
+    /// Whether the robot has been told to stand since it was last in standby.
+    is_up: bool,
 }
 
 impl<'a> Pilot<'a> {
     pub fn new(robot: &'a Robot) -> Self {
-        Self { robot, wallet: Wallet::default(), deadline: None }
+        Self { robot, wallet: Wallet::default(), deadline: None, is_up: false }
     }
 
     /// Runs until it is cancelled.
     pub async fn run(&mut self) {
+        self.start().await;
         loop {
-            let Err(cause) = self.rise_and_walk().await;
-            self.robot.port.borrow_mut().set_health(BaseHealth::EmergencyStop);
-            self.robot.phase.set(Phase::Standby);
-            self.robot.notify(format_args!("{cause}; waiting for a new goal"));
             self.stand_by().await;
-            self.robot.phase.set(Phase::Rising);
+            let Err(cause) = self.rise_and_walk().await;
+            if !matches!(cause, Error::Withdrawn) {
+                self.robot.port.borrow_mut().set_health(BaseHealth::EmergencyStop);
+            }
+            self.robot.notify(format_args!("{cause}; waiting for a new goal"));
         }
     }
 
-    async fn rise_and_walk(&mut self) -> Result<Infallible> {
+    /// Sees to the e-stop early, so that the log tells what a goal would run into.
+    async fn start(&mut self) {
+        let robot = self.robot;
         // However long the robot takes to boot, and never for a program that has failed to start.
-        self.persist(async |pilot| {
-            pilot.robot.port.borrow_mut().is_commanded().then_some(()).ok_or(Error::NotYet)
-        })
-        .await?;
+        while !robot.port.borrow_mut().is_commanded() || robot.recent_condition().is_err() {
+            sleep(TICK).await;
+        }
+        loop {
+            match estop::secure(robot).await {
+                Ok(()) => break,
+                Err(cause @ Error::Halt(_)) => break robot.notify(cause),
+                Err(error) => robot.back_off(error).await,
+            }
+        }
+        robot.notify("connected; a goal will power it on and stand it up");
+    }
+
+    async fn rise_and_walk(&mut self) -> Result<Infallible> {
+        self.robot.phase.set(Phase::Rising);
         self.deadline = Some(Instant::now() + RISE_TIME);
         self.persist(async |pilot| pilot.wallet.acquire(pilot.robot).await).await?;
+        self.persist(async |pilot| estop::secure(pilot.robot).await).await?;
         self.persist(Self::clear_faults).await?;
         if let Some(id) = self.persist(Self::power_on).await? {
             self.persist(async |pilot| pilot.await_power(id).await).await?;
@@ -124,6 +140,9 @@ impl<'a> Pilot<'a> {
             if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
                 return Err(Error::Halt("the robot did not stand up in time".into()));
             }
+            if self.deadline.is_some() && self.robot.port.borrow_mut().is_idle() {
+                return Err(Error::Withdrawn);
+            }
             let is_walking = matches!(self.robot.phase.get(), Phase::Walking(_));
             let attempt = async {
                 self.wallet.retain_if_due(self.robot).await?;
@@ -145,18 +164,26 @@ impl<'a> Pilot<'a> {
     }
 
     async fn stand_by(&mut self) {
-        if self.wallet.is_held() {
-            // With the motors cut, this is refused. Either way the last velocity expires.
-            let _ = self.send(commands::stop()).await;
-        }
+        self.robot.phase.set(Phase::Standby);
+        self.stop().await;
         while !self.robot.port.borrow_mut().has_new_goal() {
             if let Err(error @ Error::Halt(_)) = self.wallet.retain_if_due(self.robot).await {
                 self.robot.notify(error);
             }
             sleep(TICK).await;
         }
-        self.deadline = None;
         self.robot.estop_seen.set(false);
+    }
+
+    /// Holds a robot that is up in its crouch and its stairs mode. One that sits, or is being sat down
+    /// by an e-stop, must not be raised.
+    async fn stop(&mut self) {
+        let is_down = self.robot.recent_condition().is_ok_and(|state| state.stopped || !state.motors_on);
+        if self.is_up && !is_down && self.wallet.is_held() {
+            // If this is refused, the last velocity expires all the same.
+            let _ = self.stand().await;
+        }
+        self.is_up = false;
     }
 
     async fn clear_faults(&mut self) -> Result<()> {
@@ -203,6 +230,7 @@ impl<'a> Pilot<'a> {
     }
 
     async fn stand(&mut self) -> Result<u32> {
+        self.is_up = true;
         let order = self.robot.port.borrow_mut().command();
         self.send(commands::stand(&order, &self.robot.settings.robot)).await
     }
@@ -283,8 +311,7 @@ impl<'a> Pilot<'a> {
     }
 
     async fn sit_down(&mut self) -> Result<()> {
-        // A refusal here shows again below, unless it is because the motors are off.
-        let _ = self.send(commands::stop()).await;
+        self.stop().await;
         let mut asked = false;
         while self.wallet.is_held() {
             let step = async {
@@ -293,9 +320,7 @@ impl<'a> Pilot<'a> {
                 if condition.motors_on && !asked {
                     // Told to sit there, it would first walk off by itself to find a better place.
                     if condition.unsafe_to_sit {
-                        return Err(Error::Halt(
-                            "the ground is unsafe to sit on, so it is left standing".into(),
-                        ));
+                        return Err(Error::Halt("the ground is unsafe to sit on".into()));
                     }
                     self.send(commands::safe_power_off()).await?;
                     asked = true;

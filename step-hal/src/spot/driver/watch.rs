@@ -3,13 +3,14 @@
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 
-use step_core::BaseHealth;
+use step_core::{BaseHealth, Input};
 use tokio::time::{sleep, sleep_until};
 
 use super::error::{Error, Result};
 use super::{Phase, Robot, TICK, estop, measurements};
 use crate::spot::api::{BehaviorFault, GetRobotState, RobotState};
 
+const ESTOP_SOFTWARE: i32 = 2;
 const ESTOP_CLEAR: i32 = 2;
 const MOTORS_OFF: i32 = 1;
 const MOTORS_ON: i32 = 2;
@@ -19,7 +20,7 @@ const LOW_CHARGE: f32 = 0.15;
 #[derive(Clone)]
 pub(super) struct Condition {
     asked: Instant,
-    stopped: bool,
+    pub stopped: bool,
     /// Both are false while the motors are switching.
     pub motors_on: bool,
     pub motors_off: bool,
@@ -28,11 +29,14 @@ pub(super) struct Condition {
 }
 
 impl Condition {
-    fn new(state: RobotState, asked: Instant) -> Self {
+    async fn new(robot: &Robot, state: RobotState, asked: Instant) -> Self {
+        let engaged = || state.estops.iter().filter(|estop| estop.state != ESTOP_CLEAR);
+        let stopped = engaged().any(|estop| estop.kind != ESTOP_SOFTWARE)
+            || estop::is_emergency(robot, engaged().next().is_some(), asked).await;
         let motors = state.power.unwrap_or_default().motors;
         Self {
             asked,
-            stopped: state.estops.iter().any(|estop| estop.state != ESTOP_CLEAR),
+            stopped,
             motors_on: motors == MOTORS_ON,
             motors_off: motors == MOTORS_OFF,
             unsafe_to_sit: state.terrain.is_some_and(|terrain| terrain.is_unsafe_to_sit),
@@ -75,13 +79,12 @@ struct Stamps {
 }
 
 async fn poll_once(robot: &Robot, asked: Instant, last: &mut Stamps) -> Result<()> {
-    let taking_estop = matches!(*robot.estop.borrow(), estop::Hold::Wanted);
-    let clock = robot.clock.borrow().clone().filter(|_| !taking_estop).ok_or(Error::NotYet)?;
+    let clock = robot.clock.borrow().clone().ok_or(Error::NotYet)?;
     let sent_ns = robot.now_ns();
     let reply = robot.call(GetRobotState::default()).await?;
     let received_ns = robot.now_ns();
     let state = reply.state.unwrap_or_default();
-    let condition = Condition::new(state.clone(), asked);
+    let condition = Condition::new(robot, state.clone(), asked).await;
     if condition.stopped {
         robot.estop_seen.set(true);
         robot.port.borrow_mut().set_health(BaseHealth::EmergencyStop);
@@ -116,11 +119,16 @@ async fn poll_once(robot: &Robot, asked: Instant, last: &mut Stamps) -> Result<(
     if charge.is_some_and(|charge| charge < LOW_CHARGE) {
         robot.notify("the battery is below 15 %");
     }
+    let crouch = measurements::crouch(kinematics, settings.hip_height);
+    if crouch.is_none() {
+        robot.notify("its state holds no ground plane, so it counts as not crouched");
+    }
     let mut port = robot.port.borrow_mut();
+    port.publish(Input::Crouch(crouch.unwrap_or(0.0)));
     port.set_battery_charge(charge);
     port.publish_pose(pose);
     if let Some(legs) = measurements::legs(&state, stamp_ns) {
-        port.publish_legs(legs);
+        port.publish(Input::Legs(legs));
     }
     Ok(())
 }
