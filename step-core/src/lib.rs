@@ -31,7 +31,9 @@ mod stairs;
 mod storage;
 mod supervisor;
 
-pub use config::{Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing};
+pub use config::{
+    Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, Robot, Sensor, Timing, Wheels,
+};
 pub use control::Controller;
 pub use gait::slip::{SlipModel, SlipTree};
 pub use input::{

@@ -3,9 +3,11 @@
 use core::fmt;
 
 mod capacity;
+mod wheels;
 
 pub use capacity::Capacity;
 pub(crate) use capacity::TILE;
+pub use wheels::Wheels;
 
 /// The most range sensors that one stack merges.
 pub const MAX_SENSORS: usize = 4;
@@ -75,6 +77,8 @@ pub struct Robot {
     pub max_crouch: f64,
     /// The paper's mixing constant: the heading turns at `kappa vx + (1 - kappa) yaw_rate`.
     pub kappa: f64,
+    /// Limits on each side's wheels, which hold as well as those on the body. No preset has them.
+    pub wheels: Option<Wheels>,
 }
 
 impl Robot {
@@ -94,6 +98,7 @@ impl Robot {
         max_yaw_accel: 3.0,
         max_crouch: 0.0,
         kappa: 0.0,
+        wheels: None,
     };
 
     /// A Clearpath Jackal.
@@ -289,6 +294,7 @@ impl Config {
         within("robot.max_yaw_accel", robot.max_yaw_accel, robot.max_yaw_rate / 2.0, 40.0)?;
         within("robot.max_crouch", robot.max_crouch, 0.0, robot.height / 2.0)?;
         within("robot.kappa", robot.kappa, 0.0, 0.9)?;
+        robot.wheels.iter().try_for_each(Wheels::validate)?;
         within("lidar (how many)", self.sensors.len() as f64, 1.0, MAX_SENSORS as f64)?;
         self.sensors.iter().try_for_each(Sensor::validate)?;
         self.capacity.validate()?;

@@ -48,7 +48,8 @@ impl Guard {
 
     /// One step of braking, along the present arc. The base turns at `yaw_gain` times the command.
     pub fn brake(&mut self, yaw_gain: f64) {
-        self.sent = self.sent.braked(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain, self.dt);
+        let needed = self.sent.stopping_time(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain);
+        self.sent = self.sent.slowed(needed.max(self.sent.wheel_stopping_time(self.robot.wheels)), self.dt);
     }
 
     /// Sends `command` if it is safe from `pose`, and gives true; else brakes. The base turns at
@@ -56,7 +57,7 @@ impl Guard {
     pub fn pass(&mut self, command: Twist, pose: Pose, yaw_gain: f64, plan: &Plan) -> bool {
         let command = self.clamp(command, yaw_gain, plan.sight.open);
         let effect = Twist { yaw_rate: command.yaw_rate * yaw_gain, ..command };
-        let safe = is_finite(&command) && self.can_stop(effect, pose, plan.hazards());
+        let safe = is_finite(&command) && self.can_stop(effect, yaw_gain, pose, plan.hazards());
         if safe {
             self.sent = command
         } else {
@@ -76,20 +77,22 @@ impl Guard {
         // One factor for both keeps the curvature.
         let excess =
             (command.velocity.norm() / robot.max_speed).max(command.yaw_rate.abs() / robot.max_yaw_rate);
-        let command = command.scaled(1.0 / excess.max(1.0));
+        let command = command.scaled(1.0 / excess.max(1.0)).within(robot.wheels);
         let turning = robot.max_yaw_accel * self.dt / yaw_gain;
         Twist {
             velocity: self.sent.velocity
                 + (command.velocity - self.sent.velocity).cap_magnitude(robot.max_accel * self.dt),
             yaw_rate: self.sent.yaw_rate + (command.yaw_rate - self.sent.yaw_rate).clamp(-turning, turning),
         }
+        .within(robot.wheels)
     }
 
     /// Whether one more step at `twist`, then full braking, touches no hazard. One that is inside
     /// the footprint already may be left, but not run farther into.
-    fn can_stop(&self, twist: Twist, pose: Pose, hazards: impl Iterator<Item = Vec2>) -> bool {
+    fn can_stop(&self, twist: Twist, yaw_gain: f64, pose: Pose, hazards: impl Iterator<Item = Vec2>) -> bool {
         let robot = &self.robot;
-        let time = self.dt + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel);
+        let by_wheels = twist.wheel_stopping_time(robot.wheels.map(|wheels| wheels.with_yaw_gain(yaw_gain)));
+        let time = self.dt + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel).max(by_wheels);
         let footprint = |check: usize| {
             let pose = pose.advanced(twist, time * check as f64 / f64::from(CHECKS));
             Footprint::new(robot, pose.position, direction(pose.heading))

@@ -7,6 +7,7 @@ use core::f64::consts::{PI, TAU};
 use nalgebra::{Quaternion, UnitQuaternion};
 pub(crate) use polygon::{Contact, Footprint, Polygon};
 
+use crate::config::Wheels;
 use crate::input::{Keyframe, Odometry};
 
 pub(crate) type Vec2 = nalgebra::Vector2<f64>;
@@ -104,9 +105,24 @@ impl Twist {
         (self.velocity.norm() / accel).max(self.yaw_rate.abs() / yaw_accel)
     }
 
+    /// Slowed along the same arc until no wheel passes its top speed.
+    pub fn within(self, wheels: Option<Wheels>) -> Self {
+        let excess = wheels.map_or(0.0, |wheels| self.pace(0.5 * wheels.track) / wheels.max_speed);
+        if excess > 1.0 { self.scaled(1.0 / excess) } else { self }
+    }
+
+    /// Seconds that the outer wheel needs to come to rest.
+    pub fn wheel_stopping_time(&self, wheels: Option<Wheels>) -> f64 {
+        wheels.map_or(0.0, |wheels| self.pace(0.5 * wheels.track) / wheels.max_accel)
+    }
+
     /// What is left after braking for `dt` seconds along the same arc.
     pub fn braked(self, accel: f64, yaw_accel: f64, dt: f64) -> Self {
-        let needed = self.stopping_time(accel, yaw_accel);
+        self.slowed(self.stopping_time(accel, yaw_accel), dt)
+    }
+
+    /// What is left after `dt` seconds of a stop that takes `needed`.
+    pub fn slowed(self, needed: f64, dt: f64) -> Self {
         if needed > dt { self.scaled(1.0 - dt / needed) } else { Self::default() }
     }
 }

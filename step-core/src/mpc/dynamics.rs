@@ -6,7 +6,7 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::config::Robot;
+use crate::config::{Robot, Wheels};
 use crate::geometry::{Pose, Twist, Vec2, direction, rotate};
 pub(super) use crate::plan::HORIZON;
 use crate::qp::{NU, NX};
@@ -27,6 +27,8 @@ pub(crate) struct Dynamics {
     pub max_control: Control,
     /// Of vx, vy and ω.
     pub max_velocity: Control,
+    /// For the true yaw rate, not the commanded one.
+    pub wheels: Option<Wheels>,
 }
 
 pub(crate) fn pose_of(state: &State) -> Pose {
@@ -48,6 +50,7 @@ impl Dynamics {
             max_control: EFFORT
                 * Control::new(robot.max_accel, sideways * robot.max_accel, robot.max_yaw_accel),
             max_velocity: Control::new(robot.max_speed, sideways * robot.max_speed, robot.max_yaw_rate),
+            wheels: robot.wheels,
         }
     }
 
@@ -70,10 +73,24 @@ impl Dynamics {
     /// The nearest control that keeps within the limits of acceleration and, if it can, of speed.
     pub fn admissible(&self, state: &State, control: Control) -> Control {
         let velocity = velocity_of(state);
-        let within_speed = control
+        let mut within_speed = control
             .sup(&((-self.max_velocity - velocity) / self.dt))
             .inf(&((self.max_velocity - velocity) / self.dt));
+        if self.wheels.is_some() {
+            let mut next = *state;
+            next.fixed_rows_mut::<NU>(3).axpy(
+                self.dt,
+                &within_speed.sup(&-self.max_control).inf(&self.max_control),
+                1.0,
+            );
+            within_speed = (self.velocity_for(self.twist(&next).within(self.wheels)) - velocity) / self.dt;
+        }
         within_speed.sup(&-self.max_control).inf(&self.max_control)
+    }
+
+    /// The speed of the wheels `offset` to the right of the centre, as a row on the state.
+    pub fn wheel_row(&self, offset: f64) -> State {
+        State::new(0.0, 0.0, 0.0, 1.0 + offset * self.kappa, 0.0, offset * (1.0 - self.kappa))
     }
 
     /// The control that heads for `twist` as fast as it may, all velocities arriving together.

@@ -125,6 +125,7 @@ impl<'a> Mpc<'a> {
     /// The best safe trajectory, if there is one.
     fn optimise(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Option<Trajectory> {
         let Conditions { release, survey, travel, movers, sight, pace } = conditions;
+        self.dynamics.wheels = self.robot.wheels.map(|wheels| wheels.with_yaw_gain(release.yaw_gain));
         let (robot, dynamics, pose) = (&self.robot, &self.dynamics, release.pose);
         let start = dynamics.state(pose, release.twist);
         let max_speed = robot.max_speed * pace * if sight.degraded { 0.5 } else { 1.0 };
@@ -152,7 +153,8 @@ impl<'a> Mpc<'a> {
                     (None, _) => Twist::default(),
                 };
                 along[k] = progress;
-                (dynamics.velocity_for(twist) - dynamics::velocity_of(state)) / dynamics.dt
+                (dynamics.velocity_for(twist.within(dynamics.wheels)) - dynamics::velocity_of(state))
+                    / dynamics.dt
             });
             (trajectory, along)
         };

@@ -67,6 +67,7 @@ impl<'p> Pursuit<'p> {
             let on_stairs =
                 course.flight.is_some_and(|flight| flight.covers(here, Vec2::repeat(Flight::RUN_UP)));
             let limit = limits.speed_at(here).min(if on_stairs { Flight::SPEED } else { course.max_speed });
+            let in_bend = Twist::new(in_bend, 0.0, in_bend * curvature).within(dynamics.wheels).velocity.x;
             next = limit.min(in_bend.max(0.25 * limit)).min(libm::sqrt(next * next + braking));
             *speed = next.min(CREEP + 2.0 * (end - at) * path.spacing);
         }

@@ -220,7 +220,8 @@ impl Problem<'_> {
         let (robot, last) = (self.robot, (PLAN_TIMEOUT / self.dynamics.dt + 0.99) as usize);
         let from = |state: &State| {
             let (pose, twist) = (pose_of(state), self.dynamics.twist(state));
-            let effective = 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel);
+            let by_wheels = twist.wheel_stopping_time(self.dynamics.wheels);
+            let effective = 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel).max(by_wheels);
             let intrusion = |share: f64| {
                 let pose = pose.advanced(twist, share * effective);
                 self.obstacles.intrusion(&Footprint::new(robot, pose.position, direction(pose.heading)))

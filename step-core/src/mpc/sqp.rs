@@ -121,7 +121,7 @@ fn linearise(problem: &Problem<'_>, trajectory: &Trajectory, k: usize, stage: &m
 }
 
 fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
-    const { assert!(SIDES + 4 <= MAX_ROWS) };
+    const { assert!(SIDES + 6 <= MAX_ROWS) };
     stage.row_count = 0;
     let mut add = |normal: [f64; 6], bound: f64, weight: f64| {
         stage.rows[stage.row_count] = Row { normal, bound, weight };
@@ -148,6 +148,13 @@ fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
                 limit - TILT_MARGIN - tilt.angle.abs(),
                 TILT_WEIGHT,
             );
+        }
+    }
+    if let Some(wheels) = problem.dynamics.wheels {
+        for side in [-0.5, 0.5] {
+            let row = problem.dynamics.wheel_row(side * wheels.track);
+            let speed = row.dot(state);
+            add((row * speed.signum()).into(), wheels.max_speed - speed.abs(), SPEED_WEIGHT);
         }
     }
     let speed = state.fixed_rows::<2>(3).norm();
