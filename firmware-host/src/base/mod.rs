@@ -80,6 +80,12 @@ impl BaseConfig {
         ConfigError::within("the port of base.address", self.address.port(), 1, u16::MAX)
     }
 
+    /// Lowers the core's limits to those that the driver imposes. Doing so as the config is read lets
+    /// a recording's config give the same stack.
+    pub(crate) fn limit(&self, core: &mut step_core::Config) -> Result<(), ConfigError> {
+        if self.kind == BaseKind::Husky { self.husky.limit(core) } else { Ok(()) }
+    }
+
     /// Makes relative paths start from the config's folder.
     pub(crate) fn find_files_from(&mut self, folder: &Path) {
         self.spot.find_files_from(folder);

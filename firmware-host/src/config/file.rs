@@ -118,7 +118,8 @@ pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
         sender: table.sender,
         topic: table.topic.clone(),
     };
-    let core = file.core(&lidars)?;
+    let mut core = file.core(&lidars)?;
+    file.base.limit(&mut core)?;
     let config = Config {
         keep_out: Zones::new(&file.keep_out, core.resolution)?,
         slip_file: file.slip.model,

@@ -52,8 +52,9 @@ kind = "link"            # link | husky | spot | ros2
 address = "127.0.0.1:7401" # for link: where commands go
 
 # [base.husky]           # see docs/husky.md
-# device = "/dev/prolific"
+# device = "/dev/prolific" # if left out, /dev/clearpath/prolific is tried too
 # track = 1.07           # the effective width; measure it on your ground
+# max_outage = 3.0       # after a longer loss of the serial link, it waits for a new goal
 
 {spot}[base.spot]              # see docs/spot.md
 {spot}require_estop = true     # no power without a software e-stop, such as the tablet's

@@ -10,6 +10,8 @@ mod kinematics;
 mod message;
 #[cfg(feature = "husky")]
 mod session;
+#[cfg(feature = "husky")]
+mod vigil;
 
 #[cfg(feature = "husky")]
 pub use driver::{Settings, start};

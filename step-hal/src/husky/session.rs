@@ -5,12 +5,14 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 use std::{format, vec};
 
 use step_core::BaseHealth;
 
+use super::vigil::Vigil;
 use super::{Ack, Deframer, Feed, Frame, Odometer, Reply, Request, Safety, Settings, wheel_speeds};
 use crate::driver::Port;
 
@@ -42,10 +44,11 @@ struct PolledFeed {
 
 pub(super) struct Session<'a, S> {
     settings: &'a Settings,
+    device: &'a Path,
     serial: S,
     port: &'a mut Port,
     odometer: &'a mut Odometer,
-    next_stamp_ms: u32,
+    vigil: &'a mut Vigil,
     /// Set-up requests not yet accepted. Only the first is in flight.
     setup: VecDeque<Request>,
     setup_sent: Option<Sent>,
@@ -62,18 +65,25 @@ pub(super) struct Session<'a, S> {
 }
 
 impl<'a, S: Read + Write> Session<'a, S> {
-    pub fn new(settings: &'a Settings, serial: S, port: &'a mut Port, odometer: &'a mut Odometer) -> Self {
+    pub fn new(
+        settings: &'a Settings,
+        device: &'a Path,
+        serial: S,
+        port: &'a mut Port,
+        odometer: &'a mut Odometer,
+        vigil: &'a mut Vigil,
+    ) -> Self {
         let limits = [
             Request::MaxAccel(settings.wheel_accel as f32),
             Request::MaxSpeed(settings.max_wheel_speed as f32),
         ];
         Self {
             settings,
+            device,
             serial,
-            // Seeded from the clock, so that a late answer to an earlier connection matches nothing.
-            next_stamp_ms: (port.now_ns() / 1_000_000) as u32,
             port,
             odometer,
+            vigil,
             setup: limits.into_iter().chain(FEEDS.map(|(feed, hz)| Request::Subscribe(feed, hz))).collect(),
             setup_sent: None,
             polled: vec![],
@@ -125,9 +135,9 @@ impl<'a, S: Read + Write> Session<'a, S> {
     }
 
     fn send(&mut self, request: Request) -> io::Result<Sent> {
-        self.next_stamp_ms = self.next_stamp_ms.wrapping_add(1);
-        self.serial.write_all(&request.encode(self.next_stamp_ms))?;
-        Ok(Sent { kind: request.kind(), stamp_ms: self.next_stamp_ms, at: Instant::now() })
+        let stamp_ms = self.vigil.next_stamp();
+        self.serial.write_all(&request.encode(stamp_ms))?;
+        Ok(Sent { kind: request.kind(), stamp_ms, at: Instant::now() })
     }
 
     fn send_wheels(&mut self) -> io::Result<()> {
@@ -223,6 +233,13 @@ impl<'a, S: Read + Write> Session<'a, S> {
     }
 
     fn take_ack(&mut self, frame: &Frame<'_>, ack: Ack) -> io::Result<()> {
+        if ack == Ack::ACCEPTED && self.vigil.note_accepted(frame.stamp_ms) {
+            self.port.set_health(BaseHealth::EmergencyStop);
+            self.port.notify(
+                "Husky: ANOTHER PROGRAM IS COMMANDING IT over the same port, and can move it. Stop that \
+                 program (Clearpath's is clearpath-platform, ros or husky-core), then give a new goal",
+            );
+        }
         let wheels = self.unanswered_wheels.iter().position(|sent| sent.is_answered_by(frame));
         if let Some(sent) = wheels.and_then(|index| self.unanswered_wheels.remove(index)) {
             if ack == Ack::ACCEPTED {
@@ -269,14 +286,22 @@ impl<'a, S: Read + Write> Session<'a, S> {
         {
             return Err(io::Error::other(*lack));
         }
-        if let (Some(_), Some(_), Some((flags, _))) =
+        if let (Some(accepted), Some(encoders), Some((flags, flagged))) =
             (self.last_accepted, self.last_encoders, self.last_safety)
         {
             if !std::mem::replace(&mut self.announced, true) {
-                self.port.notify(format!("Husky on {}: connected", self.settings.device.display()));
+                self.port.notify(format!("Husky on {}: connected", self.device.display()));
+            }
+            let outage = self.vigil.note_whole(accepted.min(encoders).min(flagged));
+            let drops_goal = outage > self.settings.max_outage && !self.port.is_idle();
+            if drops_goal {
+                self.port.notify(
+                    "Husky: the link was out for longer than max_outage, so an e-stop may have been missed; \
+                     waiting for a new goal",
+                );
             }
             self.port.set_health(match flags {
-                _ if flags.is_stopped() => BaseHealth::EmergencyStop,
+                _ if flags.is_stopped() || drops_goal || self.vigil.has_rival() => BaseHealth::EmergencyStop,
                 _ if flags.is_paused() => BaseHealth::Unavailable,
                 _ => BaseHealth::Ready,
             });

@@ -15,9 +15,10 @@ const REACHABLE: &str = "spot.address = '127.0.0.1'\nspot.root_certificate = 'ro
 fn a_bad_table_names_its_key_and_quotes_no_password() {
     let parse = |parts: &[&str]| Config::parse(parts.concat().as_bytes());
     assert!(parse(&[HUSKY, "husky.command_hz = 20"]).is_ok() && parse(&[SPOT, REACHABLE]).is_ok());
-    let cases: [(&[&str], &str); 9] = [
+    let cases: [(&[&str], &str); 10] = [
         (&[HUSKY, "husky.command_hz = 60"], "base.husky.command_hz must be from 12 to 50, not 60"),
         (&[HUSKY, "husky.track = nan"], "base.husky.track must be from"),
+        (&[HUSKY, "husky.max_outage = 0"], "base.husky.max_outage must be from 0.5 to 600"),
         (&[HUSKY, "husky.baud = 9600"], "unknown key `baud`"),
         (&["robot.preset = 'spot'\nbase.kind = 'husky'"], "cannot step sideways"),
         (&[SPOT], "base.spot.address is missing"),

@@ -1,6 +1,7 @@
 //! The Husky driver against the simulated MCU.
 
-use std::time::Instant;
+use std::io::Write;
+use std::time::{Duration, Instant};
 
 use step_core::BaseHealth::{EmergencyStop, Ready, Unavailable};
 use step_hal::husky::{self, Settings};
@@ -13,8 +14,26 @@ const CURVE: [i16; 2] = [29, 71];
 
 fn connect(prepare: impl FnOnce(&mut State)) -> (Mcu, Rig) {
     let mcu = Mcu::start(prepare);
-    let rig = Rig::new(|hooks| husky::start(Settings::new(mcu.device()), hooks));
+    let rig = connect_to(&mcu, |_| ());
     (mcu, rig)
+}
+
+fn connect_to(mcu: &Mcu, adjust: impl FnOnce(&mut Settings)) -> Rig {
+    let mut settings = Settings::new(mcu.device());
+    // On a loaded machine, no outage is sure to be short.
+    settings.max_outage = 600.0;
+    adjust(&mut settings);
+    Rig::new(|hooks| husky::start(settings, hooks))
+}
+
+/// Asks for motion all the while, and finds that the wheels get none until the stack has halted.
+fn assert_needs_a_new_goal(mcu: &Mcu, rig: &mut Rig) {
+    mcu.state().commands.clear();
+    rig.until("more commands", |_| mcu.state().commands.len() > 20);
+    assert!(mcu.state().commands.iter().all(|&speeds| speeds == [0, 0]));
+    assert_eq!(rig.health(), Some(EmergencyStop));
+    rig.command = halted();
+    rig.until_health(Ready);
 }
 
 fn drive(mcu: &Mcu, rig: &mut Rig) {
@@ -66,13 +85,8 @@ fn releasing_a_stop_moves_nothing_until_the_stack_has_halted() {
         let seen = mcu.state().commands.len();
         rig.until("the commands in flight", |_| mcu.state().commands.len() > seen + 5);
         until_told_to_stop(&mcu, &mut rig);
-        mcu.state().commands.clear();
         mcu.state().safety = 0;
-        rig.until("more commands", |_| mcu.state().commands.len() > 20);
-        assert!(mcu.state().commands.iter().all(|&speeds| speeds == [0, 0]));
-        assert_eq!(rig.health(), Some(EmergencyStop));
-        rig.command = halted();
-        rig.until_health(Ready);
+        assert_needs_a_new_goal(&mcu, &mut rig);
         drive(&mcu, &mut rig);
     }
 }
@@ -108,6 +122,80 @@ fn one_broken_wire_a_refusal_or_a_pause_stops_it_until_mended() {
         drive(&mcu, &mut rig);
     }
     assert!(rig.driver.thread.telemetry().missed_commands > 0);
+}
+
+#[test]
+fn after_a_long_outage_only_a_new_goal_moves_it() {
+    let unplug: fn(&mut State, bool) = |state, on| state.unplugged = on;
+    // The second outage is too short for the link to count as lost.
+    for (fault, timeout) in [(unplug, 0.5), (|state, on| state.mute = on, 10.0)] {
+        let mcu = Mcu::start(|_| ());
+        let mut rig = connect_to(&mcu, |settings| (settings.max_outage, settings.timeout) = (3.0, timeout));
+        rig.until_health(Ready);
+        drive(&mcu, &mut rig);
+        fault(&mut mcu.state(), true);
+        let start = Instant::now();
+        rig.until("a long outage", |rig| {
+            let is_at_rest = mcu.state().speeds == [0.0; 2];
+            start.elapsed() > Duration::from_secs(4) && rig.health() != Some(Ready) && is_at_rest
+        });
+        fault(&mut mcu.state(), false);
+        rig.until_logged("longer than max_outage");
+        assert_needs_a_new_goal(&mcu, &mut rig);
+        drive(&mcu, &mut rig);
+    }
+}
+
+#[test]
+fn an_adapter_that_comes_late_under_its_other_name_is_used_but_starts_no_old_goal() {
+    for (command, health) in [(Some(Default::default()), Ready), (halted(), EmergencyStop)] {
+        let mcu = Mcu::start(|state| state.unplugged = true);
+        let mut rig = connect_to(&mcu, |settings| {
+            (settings.other_device, settings.max_outage) = (Some(mcu.device()), 0.5);
+            settings.device.set_file_name("absent");
+        });
+        rig.command = command;
+        rig.until_logged("absent: No such file");
+        let start = Instant::now();
+        rig.until("a long wait", |_| start.elapsed() > Duration::from_secs(1));
+        mcu.state().unplugged = false;
+        rig.until_logged("prolific: connected");
+        rig.until("its health", |rig| rig.healths.contains(&health));
+    }
+}
+
+#[test]
+fn another_program_on_the_port_is_noticed_and_stops_it() {
+    /// A stop as Clearpath's driver sends it, stamped 0.
+    const FRAME: &[u8] = b"\xAA\x13\xEC\0\0\0\0\0\0\0\x02\x55\0\0\0\0\x2C\x01\x2C\x01\x77\x8F";
+    let mcu = Mcu::start(|_| ());
+    while !mcu.device().exists() {
+        std::thread::yield_now();
+    }
+    // It is there first, and takes no lock.
+    let mut rival = std::fs::File::options().write(true).open(mcu.device()).unwrap();
+    let mut rig = connect_to(&mcu, |_| ());
+    drive(&mcu, &mut rig);
+    rig.until("a warning", |rig| {
+        rival.write_all(FRAME).unwrap();
+        rig.log().contains("ANOTHER PROGRAM")
+    });
+    rig.until("rest", |_| mcu.state().speeds == [0.0; 2]);
+    assert_needs_a_new_goal(&mcu, &mut rig);
+    drive(&mcu, &mut rig);
+}
+
+#[test]
+fn the_unit_loads_the_adapters_drivers_and_can_keep_clearpaths_out() {
+    let unit = include_str!("../../../firmware-host/deploy/step-host.service");
+    let lists = |key: &str, name: &str| unit.lines().any(|line| line.starts_with(key) && line.contains(name));
+    for (group, module) in [("char-ttyUSB", "modprobe@usbserial."), ("char-ttyACM", "modprobe@cdc_acm.")] {
+        assert!(
+            lists("DeviceAllow=", group) && lists("Wants=", module) && lists("After=", module),
+            "{group}"
+        );
+    }
+    assert!(lists("#Conflicts=", "clearpath-platform.service"));
 }
 
 #[test]

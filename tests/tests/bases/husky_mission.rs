@@ -9,8 +9,10 @@ use crate::mission::Mission;
 #[test]
 fn the_host_drives_a_husky_to_its_goal_through_faults() {
     let mcu = Mcu::start(|_| ());
-    let config =
-        format!("robot.preset = 'husky'\nbase = {{ kind = 'husky', husky.device = {:?} }}", mcu.device());
+    let config = format!(
+        "robot.preset = 'husky'\nbase = {{ kind = 'husky', husky = {{ device = {:?}, max_outage = 600 }} }}",
+        mcu.device()
+    );
     let carrier = mcu.clone();
     let mut mission = Mission::start(&config, move || {
         let [x, y, yaw] = carrier.state().pose;

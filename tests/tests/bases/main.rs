@@ -5,6 +5,7 @@
 
 mod config;
 mod husky;
+mod husky_limits;
 mod husky_mcu;
 mod husky_mission;
 mod mission;
