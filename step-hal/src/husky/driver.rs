@@ -1,6 +1,6 @@
 //! The Husky's I/O thread: opens the serial port, runs a session on it, and starts over if it fails.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 use std::{format, io, thread};
 
@@ -78,10 +78,10 @@ fn run(settings: &Settings, mut port: Port) {
     while !port.is_stopping() {
         let other =
             settings.other_device.as_ref().filter(|other| other.exists() && !settings.device.exists());
-        let device = other.unwrap_or(&settings.device);
-        if let Err(error) = connect(settings, device, &mut port, &mut odometer, &mut vigil) {
+        let settings = &Settings { device: other.unwrap_or(&settings.device).clone(), ..settings.clone() };
+        if let Err(error) = connect(settings, &mut port, &mut odometer, &mut vigil) {
             port.set_health(BaseHealth::Unavailable);
-            port.notify(format!("Husky on {}: {error}", device.display()));
+            port.notify(format!("Husky on {}: {error}", settings.device.display()));
             thread::sleep(REOPEN_DELAY);
         }
     }
@@ -89,15 +89,15 @@ fn run(settings: &Settings, mut port: Port) {
 
 fn connect(
     settings: &Settings,
-    device: &Path,
     port: &mut Port,
     odometer: &mut Odometer,
     vigil: &mut Vigil,
 ) -> io::Result<()> {
     // The builder's defaults are 8N1 without flow control, for this process alone.
-    let mut serial = serialport::new(device.to_string_lossy(), BAUD).timeout(IO_TIMEOUT).open_native()?;
+    let mut serial =
+        serialport::new(settings.device.to_string_lossy(), BAUD).timeout(IO_TIMEOUT).open_native()?;
     serial.clear(ClearBuffer::All)?;
-    let outcome = Session::new(settings, device, &mut serial, port, odometer, vigil).run();
+    let outcome = Session::new(settings, &mut serial, port, odometer, vigil).run();
     // Closing would wait for unsent bytes, and old speeds must not reach the MCU later.
     let _ = serial.clear(ClearBuffer::Output);
     outcome

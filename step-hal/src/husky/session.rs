@@ -5,7 +5,6 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
-use std::path::Path;
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 use std::{format, vec};
@@ -44,7 +43,6 @@ struct PolledFeed {
 
 pub(super) struct Session<'a, S> {
     settings: &'a Settings,
-    device: &'a Path,
     serial: S,
     port: &'a mut Port,
     odometer: &'a mut Odometer,
@@ -67,7 +65,6 @@ pub(super) struct Session<'a, S> {
 impl<'a, S: Read + Write> Session<'a, S> {
     pub fn new(
         settings: &'a Settings,
-        device: &'a Path,
         serial: S,
         port: &'a mut Port,
         odometer: &'a mut Odometer,
@@ -79,7 +76,6 @@ impl<'a, S: Read + Write> Session<'a, S> {
         ];
         Self {
             settings,
-            device,
             serial,
             port,
             odometer,
@@ -290,7 +286,7 @@ impl<'a, S: Read + Write> Session<'a, S> {
             (self.last_accepted, self.last_encoders, self.last_safety)
         {
             if !std::mem::replace(&mut self.announced, true) {
-                self.port.notify(format!("Husky on {}: connected", self.device.display()));
+                self.port.notify(format!("Husky on {}: connected", self.settings.device.display()));
             }
             let outage = self.vigil.note_whole(accepted.min(encoders).min(flagged));
             let drops_goal = outage > self.settings.max_outage && !self.port.is_idle();
