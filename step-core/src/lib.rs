@@ -36,7 +36,7 @@ mod supervisor;
 
 pub use config::{
     Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, PoseFrame, PoseSource, Robot, Sensor,
-    Timing,
+    Timing, Wheels,
 };
 pub use control::Controller;
 pub use diagnosis::{Calibration, Diagnosis, Hazard, Mount, Tracking};

@@ -72,10 +72,16 @@ impl BaseConfig {
             ));
         }
         self.husky.settings()?;
-        if self.kind == BaseKind::Spot || self.spot != Default::default() {
+        if self.kind == BaseKind::Spot || !self.spot.is_blank() {
             self.spot.settings(robot)?;
         }
         ConfigError::within("the port of base.address", self.address.port(), 1, u16::MAX)
+    }
+
+    /// Lowers the core's limits to those that the driver imposes. Doing so as the config is read lets
+    /// a recording's config give the same stack.
+    pub(crate) fn limit(&self, core: &mut step_core::Config) -> Result<(), ConfigError> {
+        if self.kind == BaseKind::Husky { self.husky.limit(core) } else { Ok(()) }
     }
 
     /// Makes relative paths start from the config's folder.

@@ -80,7 +80,8 @@ impl Guard {
     }
 
     pub fn brake_for(&mut self, seconds: f64, yaw_gain: f64) {
-        self.sent = self.sent.braked(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain, seconds);
+        let needed = self.sent.stopping_time(self.robot.max_accel, self.robot.max_yaw_accel / yaw_gain);
+        self.sent = self.sent.slowed(needed.max(self.sent.wheel_stopping_time(self.robot.wheels)), seconds);
     }
 
     /// Sends `command` if it is safe from `pose`, and gives true; else brakes. The base turns at
@@ -88,11 +89,11 @@ impl Guard {
     pub fn pass(&mut self, command: Twist, pose: Pose, yaw_gain: f64, plan: &Plan) -> bool {
         let command = self.clamp(command, yaw_gain, plan.sight.open);
         let effect = Twist { yaw_rate: command.yaw_rate * yaw_gain, ..command };
-        let mut slim = self.robot;
-        slim.width -= (2.0 * FACE_SLACK).min(0.5 * slim.width);
+        let robot = Robot { wheels: self.robot.wheels.map(|wheels| wheels.with_yaw_gain(yaw_gain)), ..self.robot };
+        let slim = Robot { width: (robot.width - 2.0 * FACE_SLACK).max(0.5 * robot.width), ..robot };
         let faces = self.faces.iter().map(|&[x, y]| Vec2::new(x.into(), y.into()));
         let safe = is_finite(&command)
-            && can_stop(&self.robot, self.dt, effect, pose, plan.hazards())
+            && can_stop(&robot, self.dt, effect, pose, plan.hazards())
             && can_stop(&slim, self.dt + FACE_LEAD, effect, self.reckoned, faces);
         if safe {
             self.sent = command
@@ -113,20 +114,21 @@ impl Guard {
         // One factor for both keeps the curvature.
         let excess =
             (command.velocity.norm() / robot.max_speed).max(command.yaw_rate.abs() / robot.max_yaw_rate);
-        let command = command.scaled(1.0 / excess.max(1.0));
+        let command = command.scaled(1.0 / excess.max(1.0)).within(robot.wheels);
         let turning = robot.max_yaw_accel * self.dt / yaw_gain;
         Twist {
             velocity: self.sent.velocity
                 + (command.velocity - self.sent.velocity).cap_magnitude(robot.max_accel * self.dt),
             yaw_rate: self.sent.yaw_rate + (command.yaw_rate - self.sent.yaw_rate).clamp(-turning, turning),
         }
+        .within(robot.wheels)
     }
 }
 
 /// Whether `lead` more seconds at `twist`, then full braking, touches no hazard. One that is inside
 /// the footprint already may be left, but not run farther into.
 fn can_stop(robot: &Robot, lead: f64, twist: Twist, pose: Pose, hazards: impl Iterator<Item = Vec2>) -> bool {
-    let time = lead + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel);
+    let time = lead + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel).max(twist.wheel_stopping_time(robot.wheels));
     let footprint = |check: usize| {
         let pose = pose.advanced(twist, time * check as f64 / f64::from(CHECKS));
         Footprint::new(robot, pose.position, direction(pose.heading))

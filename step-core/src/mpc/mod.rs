@@ -128,6 +128,7 @@ impl<'a> Mpc<'a> {
     /// The best safe trajectory, if there is one.
     fn optimise(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Option<Trajectory> {
         let Conditions { release, survey, travel, movers, sight, pace, doubt } = conditions;
+        self.dynamics.wheels = self.robot.wheels.map(|wheels| wheels.with_yaw_gain(release.yaw_gain));
         let (robot, dynamics, pose) = (&self.robot, &self.dynamics, release.pose);
         let start = dynamics.state(pose, release.twist);
         let (pace, aim) = (
@@ -159,7 +160,8 @@ impl<'a> Mpc<'a> {
                     (None, _) => Twist::default(),
                 };
                 along[k] = progress;
-                (dynamics.velocity_for(twist) - dynamics::velocity_of(state)) / dynamics.dt
+                (dynamics.velocity_for(twist.within(dynamics.wheels)) - dynamics::velocity_of(state))
+                    / dynamics.dt
             });
             (trajectory, along)
         };

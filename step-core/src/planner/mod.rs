@@ -112,7 +112,7 @@ impl<'a> Planner<'a> {
             Input::Correction(correction) => self.close_loop(&correction.keyframes),
             Input::Legs(legs) => self.gaits.slip.observe(legs),
             Input::PoseDeviation(deviation) => self.pose_deviation = *deviation,
-            Input::Base(_) => {}
+            Input::Base(_) | Input::Crouch(_) => {}
         }
         Ok(())
     }

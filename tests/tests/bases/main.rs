@@ -5,12 +5,15 @@
 
 mod config;
 mod husky;
+mod husky_limits;
 mod husky_mcu;
 mod husky_mission;
 mod mission;
 mod rig;
 #[cfg(feature = "spot")]
 mod spot;
+#[cfg(feature = "spot")]
+mod spot_estop;
 #[cfg(feature = "spot")]
 mod spot_mission;
 #[cfg(feature = "spot")]
