@@ -89,7 +89,8 @@ impl Guard {
     pub fn pass(&mut self, command: Twist, pose: Pose, yaw_gain: f64, plan: &Plan) -> bool {
         let command = self.clamp(command, yaw_gain, plan.sight.open);
         let effect = Twist { yaw_rate: command.yaw_rate * yaw_gain, ..command };
-        let robot = Robot { wheels: self.robot.wheels.map(|wheels| wheels.with_yaw_gain(yaw_gain)), ..self.robot };
+        let robot =
+            Robot { wheels: self.robot.wheels.map(|wheels| wheels.with_yaw_gain(yaw_gain)), ..self.robot };
         let slim = Robot { width: (robot.width - 2.0 * FACE_SLACK).max(0.5 * robot.width), ..robot };
         let faces = self.faces.iter().map(|&[x, y]| Vec2::new(x.into(), y.into()));
         let safe = is_finite(&command)
@@ -128,7 +129,11 @@ impl Guard {
 /// Whether `lead` more seconds at `twist`, then full braking, touches no hazard. One that is inside
 /// the footprint already may be left, but not run farther into.
 fn can_stop(robot: &Robot, lead: f64, twist: Twist, pose: Pose, hazards: impl Iterator<Item = Vec2>) -> bool {
-    let time = lead + 0.5 * twist.stopping_time(robot.max_accel, robot.max_yaw_accel).max(twist.wheel_stopping_time(robot.wheels));
+    let time = lead
+        + 0.5
+            * twist
+                .stopping_time(robot.max_accel, robot.max_yaw_accel)
+                .max(twist.wheel_stopping_time(robot.wheels));
     let footprint = |check: usize| {
         let pose = pose.advanced(twist, time * check as f64 / f64::from(CHECKS));
         Footprint::new(robot, pose.position, direction(pose.heading))

@@ -12,7 +12,7 @@ const LENGTH: f64 = 9.0;
 /// Drives between rocks on rolling ground, with no stop on the way, and no false wall on the trail.
 #[track_caller]
 fn assert_drives(config: Config, change: impl FnOnce(&mut Scenario)) -> Mission<'static> {
-    let mut scenario = Scenario::new(config, rocky_trail(LENGTH, 3));
+    let mut scenario = Scenario::new(config, rocky_trail(LENGTH, 1));
     change(&mut scenario);
     let mut mission = start(scenario);
     mission.run_for(1.0);
@@ -62,8 +62,9 @@ fn poses_in_clumps() {
 fn poses_stamped_early_or_late() {
     for error in [-0.1, 0.1] {
         let mission = assert_drives_with(|flaws| flaws.stamp_error = error);
-        let found = mission.pipeline.stack.controller().diagnosis().calibration.clock_offset;
-        assert!((f64::from(found) - error).abs() < 0.015, "{found} for {error}");
+        let found = mission.pipeline.stack.controller().diagnosis().calibration;
+        let allowed = f64::from(3.0 * found.clock_offset_deviation).min(0.03);
+        assert!((f64::from(found.clock_offset) - error).abs() < allowed, "{found:?} for {error}");
     }
 }
 

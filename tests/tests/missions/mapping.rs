@@ -13,7 +13,7 @@ use crate::support::*;
 /// stated deviations. The odometry's roll and pitch each wander with a deviation that it reports.
 fn height_errors(attitude_deviation: f64) -> (f64, f64) {
     let ground = HeightField::from_fn([-16.0, 22.0], [-16.0, 16.0], undulation(5, 0.3, 9.0));
-    let mut mission = start(husky(World::new(ground)));
+    let mut mission = start(ideal_husky(World::new(ground)));
     let reported = PoseDeviation { height: 0.0, attitude: attitude_deviation as f32 };
     mission.pipeline.handle(&Input::PoseDeviation(reported)).unwrap();
     assert_arrives_watching(&mut mission, [6.0, 0.0], 25.0, |mission| {

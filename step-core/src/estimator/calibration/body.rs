@@ -161,7 +161,7 @@ impl Body {
         let (places, up) = (wheels(&self.error.value), rig.rotation * Vector3::z());
         let mut planes = [(Vector3::zeros(), 0.0); 4];
         for (plane, place) in planes.iter_mut().zip(&places) {
-            let contact = surfaces.contact(place, 0.0, 0.0, 0)?;
+            let contact = surfaces.footing(place)?;
             let (normal, distance) =
                 (Vector3::from(contact.plane.normal).cast::<f64>(), f64::from(contact.distance));
             let upright = Some(normal.dot(&up))

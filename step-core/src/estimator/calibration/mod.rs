@@ -131,7 +131,7 @@ impl<'a> Calibrator<'a> {
         let error = difference(&self.sensors[sensor].configured, &self.estimated_mount(sensor));
         let (shift, turn) =
             parts(&(error.abs() - 2.0 * self.deviation(sensor)).map(|excess| excess.max(0.0)));
-        let is_astray = self.sensors[sensor].overlap.as_ref().is_some_and(Overlap::is_astray);
+        let is_astray = self.sensors[sensor].overlap.as_ref().is_some_and(|overlap| overlap.is_astray);
         is_astray || shift.norm() > BOUNDS[0] || turn.norm() > BOUNDS[1]
     }
 

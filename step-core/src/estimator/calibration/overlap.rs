@@ -26,6 +26,9 @@ const PATIENCE: u32 = 8;
 /// It agrees once this share of at least this many points near the map's planes lies on them.
 const AGREEMENT: f32 = 0.25;
 const ENOUGH: f32 = 60.0;
+/// And fewer than that share of its points lie this many metres, plus this share of their range, under
+/// the wheels: a sensor that looks the wrong way may still agree with some walls.
+const BURIED: [f32; 2] = [0.5, 0.25];
 
 pub(super) struct Overlap {
     /// The shift of the mount along the rig's axes, and its turn about the sensor.
@@ -35,12 +38,15 @@ pub(super) struct Overlap {
     information: Matrix6<f64>,
     gradient: Screw,
     survey: Survey,
+    /// Its points that lie above the floor or on it, and those deep beneath.
+    depths: [f32; 2],
     doubt: f32,
     /// By how much the looks scatter, against what they claim.
     scatter: Scatter,
     looks: u32,
     has_agreed: bool,
-    has_disagreed: bool,
+    /// Whether its points fit the map in no way that a small error explains, and never have.
+    pub is_astray: bool,
 }
 
 impl Overlap {
@@ -51,11 +57,12 @@ impl Overlap {
             information: Matrix6::zeros(),
             gradient: Screw::zeros(),
             survey: Survey::default(),
+            depths: [0.0; 2],
             doubt: DOUBT[0],
             scatter: Scatter::new(1.0),
             looks: 0,
             has_agreed: false,
-            has_disagreed: false,
+            is_astray: false,
         }
     }
 
@@ -68,17 +75,15 @@ impl Overlap {
         self.looks >= SETTLING
     }
 
-    /// Whether its points fit the map in no way that a small error explains.
-    pub fn is_astray(&self) -> bool {
-        self.has_disagreed && !self.has_agreed
-    }
-
     /// Matches the points of one step, in which the rig moved between `ends`.
     pub fn add(&mut self, surfaces: &Surfaces<'_>, scan: Scan<'_>, ends: [Pose; 2]) {
         let matcher =
             Matcher { surfaces, geometry: &Geometry::default(), scan, correction: self.correction() };
         let effort = Effort { budget: BUDGET, doubt: self.doubt };
         let evidence = matcher.compare(&ends, effort, Some(&mut self.survey));
+        for (mark, _) in scan.points(BUDGET).filter(|_| !self.has_agreed) {
+            self.depths[usize::from(mark.at[2] < -BURIED[0] - BURIED[1] * mark.range)] += 1.0;
+        }
         let (information, gradient) = evidence.rigid();
         let axes = ends[0].rotation.to_rotation_matrix().into_inner();
         let mut nudge = Matrix6::zeros();
@@ -115,13 +120,12 @@ impl Overlap {
         let moved = (change.xyz().norm() + ARM * change.fixed_rows::<3>(3).norm()) as f32;
         self.doubt = (0.5 * self.doubt).max(moved).clamp(DOUBT[1], DOUBT[0]);
         self.looks = self.looks.saturating_add(1);
-        if self.looks >= PATIENCE && survey.near_planes > ENOUGH {
-            *(if survey.inliers > AGREEMENT * survey.near_planes {
-                &mut self.has_agreed
-            } else {
-                &mut self.has_disagreed
-            }) = true;
-        }
+        let [above, beneath] = core::mem::take(&mut self.depths);
+        let is_buried = beneath > AGREEMENT * (above + beneath);
+        let is_judged = self.looks >= PATIENCE && survey.near_planes > ENOUGH;
+        let agrees = !is_buried && survey.inliers > AGREEMENT * survey.near_planes;
+        self.has_agreed |= is_judged && agrees;
+        self.is_astray = !self.has_agreed && (is_buried || (is_judged && !agrees));
     }
 }
 

@@ -27,6 +27,13 @@ pub(super) struct Grade {
     pub range: f32,
 }
 
+impl Grade {
+    /// Which quarter of a voxel a coordinate from its centre lies in.
+    fn part(&self, coordinate: f32) -> u32 {
+        ((coordinate * (4.0 / self.side) + 2.0) as u32).min(3)
+    }
+}
+
 /// The points x, from a voxel's centre, with `normal · x = offset`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -68,10 +75,14 @@ impl Patch {
         self.planes[0].variance > 0.0
     }
 
+    /// Whether it has had a point in the same column of parts as a place, given from the voxel's centre.
+    pub fn has_seen_over(&self, at: Vector3<f32>, grade: &Grade) -> bool {
+        self.parts >> (grade.part(at.x) + 4 * grade.part(at.y)) & 0x0001_0001_0001_0001 != 0
+    }
+
     /// Offers a point, given from the voxel's centre, of the scan lines whose bits are in `lines`.
     pub fn add(&mut self, at: Vector3<f32>, lines: u32, grade: &Grade) {
-        let part = |v: f32| ((v * (4.0 / grade.side) + 2.0) as u32).min(3);
-        let bit = 1 << (part(at.x) + 4 * part(at.y) + 16 * part(at.z));
+        let bit = 1 << (grade.part(at.x) + 4 * grade.part(at.y) + 16 * grade.part(at.z));
         // A new part pays for later points, not for this one: that would favour the tails of the noise.
         let is_taken = self.credit > 0;
         if self.parts & bit == 0 {

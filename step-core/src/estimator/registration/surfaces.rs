@@ -27,6 +27,8 @@ const GRADES: [Grade; 4] = [
     Grade { side: 2.1, thickness: 0.06, parts: 5, range: 70.0 },
     Grade { side: 4.5, thickness: 0.08, parts: 5, range: f32::INFINITY },
 ];
+/// The first this many are about as small as a robot.
+const FOOTING_GRADES: usize = 2;
 /// Keeps voxel coordinates positive, and the ground at start-up in the middle of a voxel.
 const GRID_OFFSET: f64 = (1u64 << 30) as f64 + 0.5;
 
@@ -35,6 +37,12 @@ pub(in crate::estimator) struct Contact<'m> {
     pub plane: &'m Plane,
     /// Metres along the plane's normal.
     pub distance: f32,
+}
+
+impl<'m> Contact<'m> {
+    fn new(plane: &'m Plane, within: &Vector3<f32>) -> Self {
+        Self { plane, distance: Vector3::from(plane.normal).dot(within) - plane.offset }
+    }
 }
 
 pub(in crate::estimator) struct Surfaces<'a> {
@@ -84,12 +92,26 @@ impl<'a> Surfaces<'a> {
     pub fn contact(&self, place: &Vector3<f64>, range: f32, doubt: f32, turn: usize) -> Option<Contact<'_>> {
         let suits = |level: &usize| range < GRADES[*level].range && GRADES[*level].side > 1.5 * doubt;
         (0..GRADES.len()).filter(suits).find_map(|level| {
-            let (key, within) = locate(place, level);
-            let slot =
-                self.find(key).filter(|&slot| self.patches[slot].is_flat() && self.unseen(slot) <= MEMORY)?;
-            let plane = &self.patches[slot].planes[turn % 2];
-            Some(Contact { plane, distance: Vector3::from(plane.normal).dot(&within) - plane.offset })
+            self.flat_patch(place, level)
+                .map(|(patch, within)| Contact::new(&patch.planes[turn % 2], &within))
         })
+    }
+
+    /// The plane at a place that has itself been seen. Large voxels are passed over, since they
+    /// bridge the hollows and cut the crests that a wheel follows.
+    pub fn footing(&self, place: &Vector3<f64>) -> Option<Contact<'_>> {
+        (0..FOOTING_GRADES).find_map(|level| {
+            let (patch, within) = self.flat_patch(place, level)?;
+            patch.has_seen_over(within, &GRADES[level]).then(|| Contact::new(&patch.planes[0], &within))
+        })
+    }
+
+    /// The patch about a place if it has a plane, and the place from its centre.
+    fn flat_patch(&self, place: &Vector3<f64>, level: usize) -> Option<(&Patch, Vector3<f32>)> {
+        let (key, within) = locate(place, level);
+        let slot =
+            self.find(key).filter(|&slot| self.patches[slot].is_flat() && self.unseen(slot) <= MEMORY)?;
+        Some((&self.patches[slot], within))
     }
 
     fn unseen(&self, slot: usize) -> u32 {
