@@ -1,6 +1,6 @@
 //! A straight flight of stairs, in the odometry frame.
 
-use crate::geometry::{Vec2, bearing, unrotate};
+use crate::geometry::{Pose, Vec2, bearing, unrotate, wrap};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Flight {
@@ -12,8 +12,6 @@ pub(crate) struct Flight {
     /// The plane through its steps: the height at its centre above the map's datum, and its gradient.
     pub height: f64,
     pub slope: f64,
-    /// The heading to take it at: along the axis, or against it.
-    pub heading: f64,
 }
 
 impl Flight {
@@ -23,6 +21,9 @@ impl Flight {
     pub const RUN_UP: f64 = 0.9;
     /// Metres a second.
     pub const SPEED: f64 = 0.4;
+    /// No plan turns farther than this many radians from straight up a flight: the feet of one
+    /// pair would be on different treads.
+    pub const MAX_SKEW: f64 = 0.35;
 
     /// A point, as distances up the flight and to its left from its centre.
     pub fn local(&self, point: Vec2) -> Vec2 {
@@ -40,8 +41,31 @@ impl Flight {
         self.covers(point, Vec2::new(Self::APRON, 0.0)).then_some((self.height + self.slope * along) as f32)
     }
 
-    /// The same flight, to be taken in the sense nearer to `way`.
-    pub fn facing(&self, way: Vec2) -> Self {
-        Self { heading: bearing(if way.dot(&self.axis) < 0.0 { -self.axis } else { self.axis }), ..*self }
+    /// Radians from facing straight up it, for a robot of this length with a foot on it; else zero.
+    pub fn skew(&self, pose: Pose, length: f64) -> f64 {
+        let is_on = self.covers(pose.position, Vec2::new(0.25 * length, 0.0));
+        if is_on { wrap(pose.heading - bearing(self.axis)).abs() } else { 0.0 }
+    }
+}
+
+/// A flight that is being taken.
+#[derive(Clone, Copy)]
+pub(crate) struct Passage {
+    pub flight: Flight,
+    /// The robot faces up the flight whichever way it goes, since going down forwards may end in a
+    /// fall. It faces down only to look from the top, or because it was found so, and then it gets
+    /// no lower.
+    pub faces_down: bool,
+}
+
+impl Passage {
+    pub fn heading(&self) -> f64 {
+        bearing(if self.faces_down { -self.flight.axis } else { self.flight.axis })
+    }
+
+    /// The part of a motion, in the odometry frame, that is allowed.
+    pub fn allowed(&self, motion: Vec2) -> Vec2 {
+        let downward = if self.faces_down { motion.dot(&self.flight.axis).min(0.0) } else { 0.0 };
+        motion - self.flight.axis * downward
     }
 }

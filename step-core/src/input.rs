@@ -162,6 +162,8 @@ pub enum Input {
     Base(BaseHealth),
     /// How far to trust poses from now on. The map never takes them for better than its own default.
     PoseDeviation(PoseDeviation),
+    /// How far a legged robot reports its body to be below normal height, in metres.
+    Crouch(f32),
 }
 
 /// Why an input was refused. A refused input changes nothing.
@@ -229,6 +231,7 @@ impl Input {
                 let plausible = [height, attitude].iter().all(|value| (0.0..=1.0).contains(*value));
                 require(plausible, "a pose's deviations must be from 0 to 1")
             }
+            Self::Crouch(crouch) => require(bounded(&[*crouch], 1.0), "crouch must be from -1 to 1 m"),
             Self::Stop | Self::Base(_) => Ok(()),
         }
     }

@@ -90,12 +90,16 @@ impl<'a> Planner<'a> {
                 }
                 self.perception.poses.push(odometry);
             }
-            Input::Goal(goal) => self.supervisor.set_goal(Some(*goal)),
+            Input::Goal(goal) => {
+                self.supervisor.set_goal(Some(*goal));
+                self.gaits.crouch.try_again();
+            }
             Input::Stop => self.supervisor.set_goal(None),
             Input::Alpha(alpha) => self.supervisor.set_alpha((*alpha).into()),
             Input::Correction(correction) => self.correct(&correction.keyframes),
             Input::Legs(legs) => self.gaits.slip.observe(legs),
             Input::PoseDeviation(deviation) => self.map.pose_deviation = *deviation,
+            Input::Crouch(depth) => self.gaits.crouch.report((*depth).into()),
             Input::Base(_) => {}
         }
         Ok(())
@@ -129,7 +133,7 @@ impl<'a> Planner<'a> {
         let plan = &mut self.plan;
         (plan.due_step, plan.mission) = (release.due_step, self.supervisor.mission);
         (plan.state, plan.reason) = self.supervisor.state();
-        (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch() as f32);
+        (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch.order() as f32);
         plan.sight = self.perception.sight(release.now_ns);
         plan
     }
@@ -144,7 +148,7 @@ impl<'a> Planner<'a> {
     }
 
     fn map_sensor(&mut self, sensor: usize, all: bool, finished: &mut dyn FnMut(Stage)) {
-        let sweep = self.perception.sweep(sensor, all, self.gaits.lowered as f32);
+        let sweep = self.perception.sweep(sensor, all, self.gaits.crouch.depth() as f32);
         finished(Stage::Perception);
         if let Some(sweep) = sweep {
             let mut sighting = self.movers.expect(sweep.eye.xy(), sweep.stamp_ns);
@@ -166,11 +170,15 @@ impl<'a> Planner<'a> {
                 self.supervisor.note_new_stairs();
             }
         }
+        if self.gaits.crouch.take_news() {
+            RiskMap::invalidate(changed);
+        }
         let scene = Scene {
             map: &self.map,
             robot: &self.robot,
             flights: self.stairs.flights(),
             application: self.application,
+            crouch_shortfall: self.gaits.crouch.shortfall(),
         };
         self.risk.update(scene, changed, self.supervisor.tolerance(), position, |tile| {
             self.router.travel.is_using(tile)
@@ -186,7 +194,7 @@ impl<'a> Planner<'a> {
         self.router.update(survey, pose.position, self.supervisor.destination());
         let (route_status, route, travel) = self.router.parts();
         let route = route.ahead_of(pose.position);
-        self.gaits.update(release.now_ns, pose, route, &self.risk, flights);
+        self.gaits.update(release, route, survey);
         let (map, risk, flight) = (&self.map, &self.risk, self.gaits.flight);
         let movers = &self.movers.at(release.pose_ns).collect::<heapless::Vec<_, MAX_TRACKS>>();
         let has_company = movers.iter().any(|mover| (mover.position - pose.position).norm() < COMPANY_RANGE);
@@ -201,6 +209,8 @@ impl<'a> Planner<'a> {
             route_status,
             route,
             flight,
+            suspects: &self.stairs.suspects,
+            awaits_crouch: self.gaits.crouch.is_awaited(),
         };
         self.supervisor.update(&now);
         finished(Stage::Route);
@@ -256,6 +266,11 @@ impl<'a> Planner<'a> {
         self.movers.at(now_ns).map(|mover| mover.position.push(mover.radius).into())
     }
 
+    /// How many flights of stairs are known. Only a legged robot looks for them.
+    pub fn flights(&self) -> usize {
+        self.stairs.flights().len()
+    }
+
     /// The risk level in force: the mission's, or less while that allows no route.
     pub fn alpha(&self) -> f64 {
         self.supervisor.tolerance().alpha
@@ -269,8 +284,13 @@ impl<'a> Planner<'a> {
     /// Copies a layer into `cells`, which should hold `side * side` values.
     pub fn read_layer(&self, layer: Layer, cells: &mut [f32]) {
         let (map, risk) = (&self.map, &self.risk);
-        let scene =
-            Scene { map, robot: &self.robot, flights: self.stairs.flights(), application: self.application };
+        let scene = Scene {
+            map,
+            robot: &self.robot,
+            flights: self.stairs.flights(),
+            application: self.application,
+            crouch_shortfall: self.gaits.crouch.shortfall(),
+        };
         let absolute = |height: f32| (f64::from(height) + map.datum) as f32;
         let ground = |index: usize| Some(&map.ground[index]).filter(|ground| ground.is_seen());
         let value = |index: usize| match layer {

@@ -39,7 +39,7 @@ overrides! {
         length, width, height, clearance, max_step, max_pitch_deg, max_roll_deg, max_speed, max_yaw_rate,
         max_accel, max_yaw_accel, max_crouch, kappa
     }
-    preset: Option<Preset>
+    preset: Option<Preset>, stairs: Option<bool>
 }
 overrides! {
     LidarTable over Sensor { min_range, max_range, range_noise, range_noise_growth }
@@ -167,6 +167,7 @@ impl File {
             || ConfigError::new("robot.preset is missing: it must be \"husky\", \"jackal\" or \"spot\"");
         let mut robot = self.robot.preset.ok_or_else(missing)?.robot();
         self.robot.lay_over(&mut robot);
+        robot.stairs = self.robot.stairs.unwrap_or(robot.stairs);
         let mut core = step_core::Config::new(robot);
         self.map.lay_over(&mut core);
         self.risk.lay_over(&mut core);

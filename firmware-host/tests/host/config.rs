@@ -30,7 +30,7 @@ fn a_template_states_its_presets_defaults_and_its_comments_are_valid_keys() {
 
 #[test]
 fn every_key_of_the_core_reaches_it() {
-    let text = "robot = { preset = 'spot', kappa = 0.1, max_speed = 1 }
+    let text = "robot = { preset = 'spot', kappa = 0.1, max_speed = 1, stairs = false }
         map = { resolution = 0.05, tiles = 20 }
         timing = { control_hz = 100.0, plan_delay = 4 }
         capacity = { points = 1024, expansions = 99, polygons = 9 }
@@ -46,6 +46,7 @@ fn every_key_of_the_core_reaches_it() {
     let config = Config::parse(text.as_bytes()).unwrap();
     let mut expected = step_core::Config::new(step_core::Robot::SPOT);
     (expected.robot.kappa, expected.robot.max_speed, expected.resolution) = (0.1, 1.0, 0.05);
+    expected.robot.stairs = false;
     let (timing, capacity) = (&mut expected.timing, &mut expected.capacity);
     (timing.control_hz, timing.plan_every, timing.plan_delay) = (100, 5, 4);
     (capacity.map_tiles, capacity.points, capacity.expansions, capacity.polygons) = (20, 1024, 99, 9);

@@ -73,6 +73,8 @@ pub struct Robot {
     pub max_yaw_accel: f64,
     /// How far the body can be lowered.
     pub max_crouch: f64,
+    /// Whether a legged robot may take stairs. If not, every flight that it finds is an obstacle.
+    pub stairs: bool,
     /// The paper's mixing constant: the heading turns at `kappa vx + (1 - kappa) yaw_rate`.
     pub kappa: f64,
 }
@@ -93,6 +95,7 @@ impl Robot {
         max_accel: 1.5,
         max_yaw_accel: 3.0,
         max_crouch: 0.0,
+        stairs: true,
         kappa: 0.0,
     };
 
@@ -122,7 +125,7 @@ impl Robot {
         max_pitch_deg: 30.0,
         max_speed: 1.2,
         max_yaw_rate: 1.2,
-        max_crouch: 0.16,
+        max_crouch: 0.09,
         ..Self::HUSKY
     };
 

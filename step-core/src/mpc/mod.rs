@@ -19,6 +19,7 @@ use sqp::Sqp;
 
 use crate::arena::Arena;
 use crate::config::{Config, Robot};
+use crate::flight::Flight;
 use crate::geometry::{Footprint, Twist, bearing, direction, unrotate};
 use crate::movers::Mover;
 use crate::plan::{HORIZON, Motion, Release, Sight};
@@ -185,6 +186,8 @@ impl<'a> Mpc<'a> {
             margins,
             max_tilt,
             start_tilt,
+            max_skew: (survey.flights.iter().map(|flight| flight.skew(pose, robot.length) + 1e-6))
+                .fold(Flight::MAX_SKEW, f64::max),
         };
 
         let mut choice = Choice::new(&problem, follower);

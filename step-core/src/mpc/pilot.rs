@@ -4,7 +4,7 @@
 use super::dynamics::{Dynamics, State, pose_of};
 use super::problem::Limits;
 use crate::config::Robot;
-use crate::flight::Flight;
+use crate::flight::{Flight, Passage};
 use crate::geometry::{Twist, Vec2, bearing, wrap};
 use crate::route::Path;
 
@@ -24,7 +24,14 @@ pub(crate) struct Course<'p> {
     /// For legs: the heading to hold, whichever way the path goes.
     pub heading: Option<f64>,
     /// For legs: a flight on the path, to be taken square on.
-    pub flight: Option<Flight>,
+    pub flight: Option<Passage>,
+}
+
+impl Course<'_> {
+    /// The flight, if a point is on it or on its run-up.
+    fn passage_at(&self, point: Vec2) -> Option<Passage> {
+        self.flight.filter(|passage| passage.flight.covers(point, Vec2::repeat(Flight::RUN_UP)))
+    }
 }
 
 /// The yaw rate that takes up a heading error without overshoot.
@@ -64,8 +71,7 @@ impl<'p> Pursuit<'p> {
             let curvature = if at >= chord && at + chord <= end { swerve.max(1e-6) } else { 1e-6 };
             let in_bend =
                 (0.6 * limits.max_yaw_rate / curvature).min(libm::sqrt(0.7 * robot.max_accel / curvature));
-            let on_stairs =
-                course.flight.is_some_and(|flight| flight.covers(here, Vec2::repeat(Flight::RUN_UP)));
+            let on_stairs = course.passage_at(here).is_some();
             let limit = limits.speed_at(here).min(if on_stairs { Flight::SPEED } else { course.max_speed });
             next = limit.min(in_bend.max(0.25 * limit)).min(libm::sqrt(next * next + braking));
             *speed = next.min(CREEP + 2.0 * (end - at) * path.spacing);
@@ -102,9 +108,11 @@ impl<'p> Pursuit<'p> {
         let speed = caution.min(1.0)
             * if *progress + 1.0 >= path.end() { profile.max(distance.min(0.3)) } else { profile };
 
-        let on_stairs =
-            self.course.flight.filter(|flight| flight.covers(pose.position, Vec2::repeat(Flight::RUN_UP)));
-        if let Some(heading) = on_stairs.map(|flight| flight.heading).or(self.course.heading) {
+        let on_stairs = self.course.passage_at(pose.position);
+        if let Some(heading) = on_stairs.map(|passage| passage.heading()).or(self.course.heading) {
+            let to_target = on_stairs.map_or(to_target, |passage| {
+                pose.local(pose.position + passage.allowed(target - pose.position))
+            });
             let error = wrap(heading - pose.heading);
             let aligned = if on_stairs.is_some() { (1.5 - 5.0 * error.abs()).clamp(0.0, 1.0) } else { 1.0 };
             let sideways = dynamics.max_velocity[1] * distance / to_target.y.abs().max(1e-6);

@@ -91,6 +91,8 @@ pub(super) struct Problem<'p> {
     pub max_tilt: [f64; 2],
     /// Their sizes at the start. A robot that is tilted too far may go on so, or it could never leave.
     pub start_tilt: [f64; 2],
+    /// The limit of [`Flight::skew`], which is likewise no less than at the start.
+    pub max_skew: f64,
 }
 
 impl Problem<'_> {
@@ -210,6 +212,9 @@ impl Problem<'_> {
                 penalise(TILT_WEIGHT, excess + TILT_MARGIN);
                 violation += (excess - TILT_MARGIN.max(start - limit + 1e-6)).max(0.0);
             }
+        }
+        for flight in self.flights {
+            violation += (flight.skew(pose_of(state), self.robot.length) - self.max_skew).max(0.0);
         }
         score.violation += violation + self.obstacles.overreach(position);
     }

@@ -22,6 +22,8 @@ pub(crate) struct Scene<'s> {
     pub robot: &'s Robot,
     pub flights: &'s [Flight],
     pub application: Option<&'s dyn RiskLayer>,
+    /// Metres by which the body has failed to reach its full crouch. Roofs must be that much higher.
+    pub crouch_shortfall: f32,
 }
 
 pub(super) struct Patch<'s> {

@@ -2,16 +2,16 @@
 //!
 //! Blocks whose normals lean alike, and as steeply as stairs do, are clustered. A plane through a
 //! cluster's cells gives the flight's direction, and the cells that lie on that plane give its
-//! ends and sides. A ramp has all that too, so a flight must also repeat: along its length if its
-//! treads are seen, or in height if only its nosings are, as from the top.
+//! ends and sides. A ramp or a heap has all that too, so [`steps`] has the last word.
 
-use core::f64::consts::TAU;
+mod steps;
 
 use nalgebra::{Matrix3, Vector3};
+use steps::{Cell, Staircase, Verdict};
 
 use crate::config::Robot;
 use crate::flight::Flight;
-use crate::geometry::{Vec2, bearing, direction, unrotate};
+use crate::geometry::{Pose, Vec2, bearing, direction, rotate, unrotate};
 use crate::input::Keyframe;
 use crate::map::Map;
 use crate::risk::RiskMap;
@@ -28,12 +28,19 @@ const FLIGHT_SLOPE: core::ops::Range<f64> = 0.35..0.95;
 const RIPPLE: f64 = 0.13;
 /// A flight climbs at least this many metres: three steps.
 const MIN_CLIMB: f64 = 0.45;
+/// Steps are judged within this many metres of the robot. Farther off, scan lines fall a riser
+/// apart, and draw level steps on any slope.
+const RANGE: f64 = 3.0;
+/// Cells within this many metres of a flight's side may be of a wall, or of the floor beside it.
+const EDGE: f64 = 0.15;
 /// Extents are counted in strips of this many metres.
 const STRIP: f64 = 0.1;
 const STRIPS: usize = 80;
 
 pub(crate) struct Stairs {
     flights: heapless::Vec<Flight, MAX_FLIGHTS>,
+    /// The foot of each slope ahead that the last search could not prove to be a flight, facing up it.
+    pub suspects: heapless::Vec<Pose, MAX_FLIGHTS>,
     min_half_width: f64,
 }
 
@@ -55,6 +62,16 @@ impl Plane {
         FLIGHT_SLOPE.contains(&fit.xy().norm()).then(|| Self { origin, height: fit.z, gradient: fit.xy() })
     }
 
+    /// Through the middles of the treads, which give the direction better than a slope's cells do.
+    fn through(stairs: &Staircase, slope: &Flight) -> Self {
+        let gradient = stairs.rise / stairs.run;
+        Self {
+            origin: slope.centre,
+            height: slope.height + stairs.level - stairs.start * gradient,
+            gradient: rotate(Vec2::new(1.0, -stairs.skew), slope.axis) * gradient,
+        }
+    }
+
     fn residual(&self, (point, height): (Vec2, f64)) -> f64 {
         height - self.height - self.gradient.dot(&(point - self.origin))
     }
@@ -62,7 +79,11 @@ impl Plane {
 
 impl Stairs {
     pub fn new(robot: &Robot) -> Self {
-        Self { flights: heapless::Vec::new(), min_half_width: 0.5 * robot.width + 0.15 }
+        Self {
+            flights: heapless::Vec::new(),
+            suspects: heapless::Vec::new(),
+            min_half_width: 0.5 * robot.width + 0.15,
+        }
     }
 
     pub fn flights(&self) -> &[Flight] {
@@ -86,6 +107,7 @@ impl Stairs {
     ) {
         let corner: [isize; 2] =
             (0.5 * map.frame.to_cells(robot)).map(|at| at as i16 as isize - WINDOW as isize / 2).into();
+        self.suspects.clear();
         let (mut visited, mut clusters) = ([0u64; WINDOW], 0);
         for seed in (0..WINDOW * WINDOW).map(|block| [block % WINDOW, block / WINDOW]) {
             let cluster = grow_cluster(risk, corner, seed, &mut visited);
@@ -98,11 +120,37 @@ impl Stairs {
                 [(0.5, 0.5), (1.5, 0.5), (0.5, 1.5), (1.5, 1.5)]
                     .map(|(x, y)| map.frame.to_metres(first + Vec2::new(x, y)))
             });
-            if let Some(flight) =
-                examine(map, cells, robot).filter(|flight| flight.half.y >= self.min_half_width)
-            {
-                self.remember(flight, robot, &mut changed);
+            let Some(slope) = find_slope(map, cells, robot) else { continue };
+            match examine(map, &slope, robot) {
+                Verdict::Steps(stairs) => {
+                    let flight = outline(map, &Plane::through(&stairs, &slope));
+                    if let Some(flight) = flight.filter(|flight| self.is_big_enough(flight)) {
+                        self.remember(flight, robot, &mut changed);
+                    }
+                }
+                Verdict::Slope => self.withdraw(slope.centre, robot, &mut changed),
+                Verdict::Unproven => {}
             }
+            let is_known = self.flights.iter().any(|flight| flight.covers(slope.centre, Vec2::zeros()));
+            if !is_known && self.is_big_enough(&slope) && slope.local(robot).x < 0.0 {
+                let position = slope.centre - slope.axis * slope.half.x;
+                self.suspects.push(Pose { position, heading: bearing(slope.axis) }).ok();
+            }
+        }
+    }
+
+    fn is_big_enough(&self, flight: &Flight) -> bool {
+        flight.half.y >= self.min_half_width && 2.0 * flight.half.x * flight.slope > MIN_CLIMB
+    }
+
+    /// Drops a flight that a better view has disproved. One that the robot is on stays, or the
+    /// robot would have no way off it.
+    fn withdraw(&mut self, place: Vec2, robot: Vec2, changed: &mut impl FnMut(&Flight)) {
+        let is_false = |flight: &Flight| {
+            flight.covers(place, Vec2::zeros()) && !flight.covers(robot, Vec2::new(Flight::APRON, 0.0))
+        };
+        if let Some(index) = self.flights.iter().position(is_false) {
+            changed(&self.flights.swap_remove(index));
         }
     }
 
@@ -165,11 +213,19 @@ fn surface(map: &Map<'_>, index: usize) -> Option<f32> {
     ground.or_else(|| solid().map(|solid| solid.top.min(solid.low + 0.5 * RIPPLE as f32)))
 }
 
-/// The flight that a cluster's cells are part of, if they are.
-fn examine(map: &Map<'_>, cluster: impl Iterator<Item = Vec2> + Clone, robot: Vec2) -> Option<Flight> {
-    let seen =
-        |index: usize| surface(map, index).map(|height| (map.frame.middle_of(index), f64::from(height)));
-    let cells = cluster.filter_map(|point| seen(map.frame.index_of(point)?));
+/// The middle of a cell and its [`surface`].
+fn sample(map: &Map<'_>, index: usize) -> Option<(Vec2, f64)> {
+    surface(map, index).map(|height| (map.frame.middle_of(index), f64::from(height)))
+}
+
+/// The samples that a flight about `origin` may take in.
+fn around(map: &Map<'_>, origin: Vec2) -> impl Iterator<Item = (Vec2, f64)> {
+    map.frame.cells_near(origin, 0.5 * STRIP * STRIPS as f64 * 0.7).filter_map(|index| sample(map, index))
+}
+
+/// The slope, as steep as stairs, that a cluster's cells are part of.
+fn find_slope(map: &Map<'_>, cluster: impl Iterator<Item = Vec2> + Clone, robot: Vec2) -> Option<Flight> {
+    let cells = cluster.filter_map(|point| sample(map, map.frame.index_of(point)?));
     let (sum, count) = cells
         .clone()
         .fold((Vec2::zeros(), 0.0), |(sum, count), (point, _)| (sum + (point - robot), count + 1.0));
@@ -177,26 +233,37 @@ fn examine(map: &Map<'_>, cluster: impl Iterator<Item = Vec2> + Clone, robot: Ve
     let rough = Plane::fit(origin, cells.clone())?;
     let plane = Plane::fit(origin, cells.filter(|&cell| rough.residual(cell).abs() < RIPPLE))?;
 
-    let around = || map.frame.cells_near(origin, 0.5 * STRIP * STRIPS as f64 * 0.7).filter_map(seen);
-    let first = outline(&plane, around)?;
+    let first = outline(map, &plane)?;
     // The middle of the flight, clear of both landings, gives its true direction.
-    let inner =
-        |flight: Flight| around().filter(move |(point, _)| flight.covers(*point, Vec2::new(-0.15, -0.05)));
-    let plane =
-        Plane::fit(first.centre, inner(first).filter(|&cell| plane.residual(cell).abs() < 1.5 * RIPPLE))?;
-    let flight = outline(&plane, around)?;
-    let climbs = 2.0 * flight.half.x * plane.gradient.norm() > MIN_CLIMB;
-    (climbs && repeats(&plane, &flight, inner(flight), map.frame.resolution)).then_some(flight)
+    let inner = around(map, origin).filter(|(point, _)| first.covers(*point, Vec2::new(-0.15, -0.05)));
+    outline(map, &Plane::fit(first.centre, inner.filter(|&cell| plane.residual(cell).abs() < 1.5 * RIPPLE))?)
+}
+
+/// Whether the slope that would be this flight has steps.
+fn examine(map: &Map<'_>, flight: &Flight, robot: Vec2) -> Verdict {
+    let cells = || {
+        map.frame.cells_near(flight.centre, flight.half.norm()).filter_map(|index| {
+            let (point, ground) = (map.frame.middle_of(index), &map.ground[index]);
+            let counts = (point - robot).norm() < RANGE && flight.covers(point, Vec2::new(0.0, -EDGE));
+            counts.then(|| Cell {
+                at: flight.local(point),
+                height: ground.is_seen().then(|| f64::from(ground.height) - flight.height),
+                is_observed: surface(map, index).is_some(),
+            })
+        })
+    };
+    let cell_length = map.frame.resolution * flight.axis.abs().sum();
+    steps::judge(cells, flight.slope, cell_length, flight.local(robot).x)
 }
 
 /// The rectangle of cells on the plane, about its origin.
-fn outline<Cells: Iterator<Item = (Vec2, f64)>>(plane: &Plane, cells: impl Fn() -> Cells) -> Option<Flight> {
+fn outline(map: &Map<'_>, plane: &Plane) -> Option<Flight> {
     let axis = plane.gradient.normalize();
     // The run of strips about the origin in which most cells are on the plane. Up to `gap` strips
     // in a row may be unseen, as the treads behind the nosings are.
     let run = |dimension: usize, across: core::ops::Range<f64>, gap: usize| {
         let mut votes = [[0u16; 2]; STRIPS];
-        for cell in cells() {
+        for cell in around(map, plane.origin) {
             let local = unrotate(cell.0 - plane.origin, axis);
             let strip = votes.get_mut((local[dimension] / STRIP + 0.5 * STRIPS as f64) as usize);
             if let Some(strip) = strip.filter(|_| across.contains(&local[1 - dimension])) {
@@ -221,44 +288,8 @@ fn outline<Cells: Iterator<Item = (Vec2, f64)>>(plane: &Plane, cells: impl Fn() 
     let across = run(1, along.start + 0.4..along.end - 0.4, 1);
     let (low, high) =
         (Vec2::new(along.start + STRIP, across.start), Vec2::new(along.end - STRIP, across.end));
-    let centre = plane.origin + crate::geometry::rotate(0.5 * (low + high), axis);
+    let centre = plane.origin + rotate(0.5 * (low + high), axis);
     let (height, slope) =
         (plane.height + plane.gradient.dot(&(centre - plane.origin)), plane.gradient.norm());
-    ((high - low).min() > 0.0).then(|| Flight {
-        height,
-        slope,
-        centre,
-        axis,
-        half: 0.5 * (high - low),
-        heading: bearing(axis),
-    })
-}
-
-/// Whether the cells are steps: a ripple about the plane, with a tread's period and a riser's size.
-///
-/// Nosings alone lie on the plane, but they lie in strips of that period, at heights a riser apart.
-fn repeats(
-    plane: &Plane,
-    flight: &Flight,
-    cells: impl Iterator<Item = (Vec2, f64)>,
-    resolution: f64,
-) -> bool {
-    const PERIODS: usize = 10;
-    let slope = plane.gradient.norm();
-    let (mut ripples, mut levels, mut count) = ([Vec2::zeros(); PERIODS], [Vec2::zeros(); PERIODS], 0.0);
-    for cell in cells {
-        let (along, residual) = (flight.local(cell.0).x, plane.residual(cell));
-        for (period, (ripple, level)) in ripples.iter_mut().zip(&mut levels).enumerate() {
-            // Treads from 0.24 m to 0.40 m, evenly in frequency.
-            let frequency = TAU * (2.5 + 0.185 * period as f64);
-            *ripple += direction(frequency * along) * residual;
-            *level += direction(frequency * (along + residual / slope));
-        }
-        count += 1.0;
-    }
-    let strongest = |sums: [Vec2; PERIODS]| sums.iter().map(|sum| sum.norm()).fold(0.0, f64::max) / count;
-    let seen_share = count * resolution * resolution / (4.0 * flight.half.product());
-    count >= 25.0
-        && ((seen_share > 0.45 && strongest(ripples) > 0.009)
-            || (seen_share > 0.15 && strongest(levels) > 0.55))
+    ((high - low).min() > 0.0).then(|| Flight { height, slope, centre, axis, half: 0.5 * (high - low) })
 }

@@ -2,9 +2,11 @@
 //!
 //! What blocks the way may have been misjudged from afar, so the robot goes up to it. And stairs
 //! that go down show only from right at their top, so a legged robot looks over the drops too.
+//! Those that go up are told from a heap only from near their foot, so it goes there as well.
 
 use super::Situation;
-use crate::geometry::{Pose, Vec2, bearing, wrap};
+use crate::flight::Flight;
+use crate::geometry::{Pose, Vec2, bearing, direction, wrap};
 use crate::input::Keyframe;
 
 /// The robot's centre stands this many metres from the edge, which its front sensor then sees over.
@@ -58,7 +60,7 @@ impl Lookouts {
         self.current = self.visited.push(subject).ok().map(|()| Lookout { position, heading, time });
     }
 
-    /// Picks the next edge within `offset` metres of the straight way, if any is left.
+    /// Picks the next slope, or else edge, within `offset` metres of the straight way, if any is left.
     pub fn choose(&mut self, now: &Situation<'_>, goal: Vec2, offset: f64) {
         let (risk, here) = (now.risk, now.pose.position);
         let (from, to) = self.way.unwrap_or((here, goal));
@@ -66,15 +68,20 @@ impl Lookouts {
             let share = (point - from).dot(&(to - from)) / (to - from).norm_squared().max(1e-6);
             (point - from.lerp(&to, share.clamp(0.0, 1.0))).norm()
         };
-        let mut best: Option<(f64, Vec2, Pose)> = None;
+        let is_new = |place: Vec2| {
+            aside(place) < offset && self.visited.iter().all(|seen| (seen - place).norm() > COVERAGE)
+        };
+        let mut best = now.suspects.iter().find(|foot| is_new(foot.position)).map(|&foot| {
+            let position = foot.position - direction(foot.heading) * Flight::RUN_UP;
+            (0.0, foot.position, Pose { position, ..foot })
+        });
         for [column, row] in
             risk.marked_near(|marks| &marks.drop, here, RANGE).filter(|[x, y]| (x + y) % 2 == 0)
         {
             let edge = risk.frame.middle_of(row * risk.frame.side + column);
             let score = (edge - here).norm() + 0.7 * aside(edge);
-            if aside(edge) < offset
-                && best.is_none_or(|(least, ..)| score < least)
-                && self.visited.iter().all(|seen| (seen - edge).norm() > COVERAGE)
+            if best.is_none_or(|(least, ..)| score < least)
+                && is_new(edge)
                 && let Some(stand) = stand_for(now, edge)
             {
                 best = Some((score, edge, stand));

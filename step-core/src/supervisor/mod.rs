@@ -13,7 +13,7 @@ use recovery::{Behaviour, Progress, Recovery, Trail};
 use watchdog::{Alarm, Watchdog};
 
 use crate::config::{Config, Robot};
-use crate::flight::Flight;
+use crate::flight::Passage;
 use crate::geometry::{Pose, Twist, Vec2, wrap};
 use crate::input::{Goal, Keyframe, Odometry};
 use crate::map::Map;
@@ -54,7 +54,11 @@ pub(crate) struct Situation<'s> {
     /// Whether anything moves near enough for the robot to be waiting for it.
     pub has_company: bool,
     /// The flight of stairs being taken.
-    pub flight: Option<Flight>,
+    pub flight: Option<Passage>,
+    /// The foot of each slope that may prove to be a flight from nearer by, facing up it.
+    pub suspects: &'s [Pose],
+    /// Whether the robot must stand until its body is low enough for a roof.
+    pub awaits_crouch: bool,
 }
 
 impl Situation<'_> {
@@ -231,6 +235,9 @@ impl Supervisor {
             return;
         }
         self.boldness.succeed(position);
+        if now.awaits_crouch {
+            self.watchdog = Watchdog::default();
+        }
         match self.watchdog.check(now.odometry.pose(), now.commanded, &robot, self.dt) {
             Some(Alarm::Stuck) => self.start(Behaviour::Wiggle, now),
             Some(Alarm::Stalled) if now.has_company => self.raise(Event::NoWay(Reason::GivingWay)),
@@ -272,18 +279,18 @@ impl Supervisor {
         if before {
             self.lookouts.advance(now, self.dt);
         } else if now.flight.is_none() && self.approach == Approach::Travelling {
-            let has_legs = self.robot.is_legged();
+            let seeks_stairs = self.robot.is_legged() && self.robot.stairs;
             let to_end = now.route.length() + (now.route.at(now.route.end()) - goal).norm();
             match now.route_status {
                 Status::Unreachable { viewpoint } => {
-                    if has_legs {
+                    if seeks_stairs {
                         self.lookouts.choose(now, goal, LOOK_BEFORE_BLOCKED);
                     }
                     if self.lookouts.current.is_none() {
                         self.lookouts.approach(viewpoint, now.pose.position);
                     }
                 }
-                Status::Found if has_legs && to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
+                Status::Found if seeks_stairs && to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
                     self.lookouts.choose(now, goal, LOOK_BEFORE_DETOUR);
                 }
                 _ => {}
@@ -355,8 +362,10 @@ impl Supervisor {
             _ => Task::Stop,
         };
         let underfoot = Vec2::repeat(0.5 * self.robot.length);
-        let is_on_stairs = now.flight.is_some_and(|flight| flight.covers(now.pose.position, underfoot));
+        let is_on_stairs =
+            now.flight.is_some_and(|passage| passage.flight.covers(now.pose.position, underfoot));
         match task {
+            _ if now.awaits_crouch => Task::Stop,
             Task::Follow(course) if course.path.points.len() < 2 => Task::Stop,
             // On a flight the heading is held, whatever else is going on.
             Task::Follow(course) => Task::Follow(Course { flight: now.flight, ..course }),

@@ -73,6 +73,7 @@ fn input(rng: &mut Rng, now_ns: u64) -> Input {
             friction: rng.bool().then(|| number(rng, 0.5) as f32),
         }),
         17 => Input::Base(if rng.bool() { BaseHealth::Unavailable } else { BaseHealth::EmergencyStop }),
+        18 => Input::Crouch(number(rng, 0.1) as f32),
         _ => Input::Base(BaseHealth::Ready),
     }
 }

@@ -56,6 +56,8 @@ pub struct Figures {
     pub route_m: Option<f64>,
     /// The length of the path, by the pose source.
     pub travelled_m: f64,
+    /// The flights of stairs known at the end. Only a legged robot looks for them.
+    pub flights: usize,
 }
 
 impl<'a, 'o> Replay<'a, 'o> {
@@ -100,6 +102,7 @@ impl<'a, 'o> Replay<'a, 'o> {
             lethal_share: lethal as f64 / seen().count().max(1) as f64,
             route_m: pipeline.route_length(),
             travelled_m: self.travelled,
+            flights: pipeline.stack.planner().flights(),
         }
     }
 }

@@ -12,6 +12,8 @@ use super::world::{Person, World};
 const SPACING: f64 = 0.04;
 /// The robot tips this far past its configured limits, in degrees.
 const TIP_ALLOWANCE_DEG: f64 = 7.0;
+/// Turned farther than this from straight up a flight, a legged robot misses its footing. Degrees.
+const MAX_SKEW_DEG: f64 = 25.0;
 /// A person who walks into a slower robot has only themselves to blame. Metres a second.
 const STANDSTILL: f64 = 0.05;
 
@@ -31,6 +33,8 @@ pub enum Mishap {
     Water,
     /// The robot was on stairs in another gait.
     WrongGait,
+    /// The robot faced down a flight of stairs, or across it.
+    FacingDownhill,
 }
 
 impl fmt::Display for Mishap {
@@ -42,6 +46,7 @@ impl fmt::Display for Mishap {
             Self::Fall => "fell",
             Self::Water => "drove into water",
             Self::WrongGait => "took stairs in the wrong gait",
+            Self::FacingDownhill => "did not face up the stairs",
         })
     }
 }
@@ -61,12 +66,16 @@ fn judge_stance(world: &World, base: &Base) -> Option<Mishap> {
             bottom < foot.z + robot.clearance && top > foot.z + robot.max_step + STEP_ALLOWANCE
         })
     };
+    let on_stairs = feet.iter().any(|foot| world.is_stairs(foot.x, foot.y));
+    // Every flight rises along x.
+    let faces_up = base.place()[2].cos() > MAX_SKEW_DEG.to_radians().cos();
     let checks = [
         (base.longest_drop > robot.max_step + 2.0 * STEP_ALLOWANCE, Mishap::Fall),
         (feet.iter().any(is_blocked), Mishap::Collision),
         (roll > robot.max_roll_deg || pitch > robot.max_pitch_deg && !climbing, Mishap::Tip),
         (feet.iter().any(|foot| world.surface_at(foot.x, foot.y) == Surface::WATER), Mishap::Water),
-        (!climbing && feet.iter().any(|foot| world.is_stairs(foot.x, foot.y)), Mishap::WrongGait),
+        (on_stairs && !climbing, Mishap::WrongGait),
+        (on_stairs && !faces_up, Mishap::FacingDownhill),
     ];
     checks.into_iter().find_map(|(happened, mishap)| happened.then_some(mishap))
 }

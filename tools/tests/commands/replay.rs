@@ -78,6 +78,7 @@ fn a_drive_gives_its_figures_and_a_route_around_the_wall() {
     assert_between(&figures["travelled_m"], 0.97, 1.0);
     assert_between(&figures["route_m"], 7.3, 11.0);
     assert_between(&figures["lethal_share"], 1e-4, 0.1);
+    assert_eq!(figures["flights"], 0);
     for time in [&figures["cpu_ms_per_scan"], &figures["cycle_ms"]["median"], &figures["cycle_ms"]["max"]] {
         assert_between(time, 1e-6, f64::MAX);
     }

@@ -1,6 +1,6 @@
 //! The simulator against closed forms, through the real decoder.
 
-use step_core::{Command, Robot, Sensor};
+use step_core::{Command, Gait, Robot, Sensor};
 use step_hal::vlp16::{Decoder, Rays};
 use step_tools::sim::{
     Base, BaseSettings, HeightField, Lidar, LidarSettings, Mishap, Outline, Person, Solid, World, judge,
@@ -80,6 +80,20 @@ fn the_judge_names_each_mishap_and_passes_harmless_ground() {
         (World::flat().with_pool([2.0, 0.0], [1.0, 1.0]), Some(Mishap::Water)),
     ] {
         assert_eq!(drive_blindly(&world).1, expected, "{:?}", world.solids);
+    }
+}
+
+#[test]
+fn the_judge_lets_a_legged_robot_down_stairs_only_backwards() {
+    let world = World::flat().with_stairs(1.0, [-1.0, 1.0], 4, 3.0);
+    for (yaw, vx, expected) in [(0.0, -0.5, None), (std::f64::consts::PI, 0.5, Some(Mishap::FacingDownhill))]
+    {
+        let mut base = Base::new(Robot::SPOT, BaseSettings::default(), &world, [3.0, 0.0, yaw]);
+        let mishap = (0..1400).find_map(|_| {
+            base.advance(&world, &Command { vx, gait: Gait::Stairs, ..Command::default() }, 0.005);
+            judge(&world, &base)
+        });
+        assert_eq!((mishap, base.place()[0] < 0.5), (expected, expected.is_none()));
     }
 }
 

@@ -31,7 +31,7 @@ pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
     let mut any = false;
     // The layers were chosen against the ground as it seemed then. It may be better known now.
     for (column, row, solid, ground) in solids(patch, &map.body).chain(solids(patch, &map.overhead)) {
-        if solid.low - ground < map.headroom[0] {
+        if solid.low - ground < map.headroom[0] + patch.scene.crouch_shortfall {
             let error = 0.005 + 0.6 * ground_tolerance(0.0, f32::from(solid.reach_cm) * 0.01);
             let (mean, deviation) = loaded(solid.top - ground, max_step, error);
             if mean > field.mean[row][column] {

@@ -1,4 +1,5 @@
-//! Known flights of stairs: passable along their length, and closed at their sides.
+//! Known flights of stairs: passable along their length, and closed at their sides. To a robot that
+//! may not take stairs they are closed throughout.
 
 use super::{Field, Patch, TILE};
 use crate::flight::Flight;
@@ -23,16 +24,16 @@ pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
                 flights_near(patch).any(|flight| flight.covers(patch.place(column, row), margin))
             };
             match (on(Vec2::zeros()), on(Vec2::new(0.0, SIDE))) {
-                (true, _) => (0.15, 0.02),
-                (false, true) => (1.0, 0.0),
-                (false, false) => (0.0, 0.0),
+                (true, _) if patch.scene.robot.stairs => (0.15, 0.02),
+                (_, true) => (1.0, 0.0),
+                (_, false) => (0.0, 0.0),
             }
         })
 }
 
 /// Removes a factor from the flights, and from their ends, which they make look steep.
 pub(super) fn excuse(patch: &Patch<'_>, field: &mut Field) {
-    for flight in flights_near(patch) {
+    for flight in flights_near(patch).filter(|_| patch.scene.robot.stairs) {
         for (row, column) in (0..TILE * TILE).map(|cell| (cell / TILE, cell % TILE)) {
             if flight.covers(patch.place(column, row), Vec2::new(Flight::APRON, 0.0)) {
                 (field.mean[row][column], field.deviation[row][column]) = (0.0, 0.0);
