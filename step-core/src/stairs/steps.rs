@@ -32,6 +32,9 @@ const HEIGHT_NOISE: f64 = 0.01;
 /// Heights are counted in this many bins of this many metres, about the slope's middle.
 const BINS: usize = 256;
 const BIN: f64 = 0.01;
+/// The least mean score of the heights for lying near the levels. It is 0 on a ramp, about 0.1 on a
+/// heap with ledges, 0.3 on stairs seen from below, and 0.6 from above.
+const CROWDING: f32 = 0.16;
 /// The treads that are judged, about the slope's middle.
 const TREADS: usize = 24;
 /// A verdict takes this many treads, landings included, since any two nosings are evenly spaced;
@@ -162,7 +165,7 @@ impl Staircase {
     }
 }
 
-/// The evenly spaced levels at which heights crowd most: one of them, and the rise to the next.
+/// The evenly spaced levels at which heights crowd, if they do: one of them, and the rise to the next.
 fn levels(heights: impl Iterator<Item = f64>, slope: f64) -> Option<(f64, f64)> {
     const PHASES: usize = 24;
     let mut counts = [0u16; BINS];
@@ -190,7 +193,11 @@ fn levels(heights: impl Iterator<Item = f64>, slope: f64) -> Option<(f64, f64)> 
             (score, phase as f64 * width, rise)
         })
     });
-    combs.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, level, rise)| (level, rise))
+    let least = CROWDING * counts.iter().map(|&count| f32::from(count)).sum::<f32>();
+    combs
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .filter(|best| best.0 > least)
+        .map(|(_, level, rise)| (level, rise))
 }
 
 /// What the cells over one tread add up to.
