@@ -106,13 +106,15 @@ impl<'a> Planner<'a> {
             Input::Goal(goal) => {
                 self.estimator.accept_frames();
                 self.supervisor.set_goal(Some(*goal));
+                self.gaits.crouch.try_again();
             }
             Input::Stop => self.supervisor.set_goal(None),
             Input::Alpha(alpha) => self.supervisor.set_alpha((*alpha).into()),
             Input::Correction(correction) => self.close_loop(&correction.keyframes),
             Input::Legs(legs) => self.gaits.slip.observe(legs),
             Input::PoseDeviation(deviation) => self.pose_deviation = *deviation,
-            Input::Base(_) | Input::Crouch(_) => {}
+            Input::Crouch(depth) => self.gaits.crouch.report((*depth).into()),
+            Input::Base(_) => {}
         }
         Ok(())
     }
@@ -161,7 +163,7 @@ impl<'a> Planner<'a> {
 
     /// Brings the pose up to date, and has the map follow it.
     fn localise(&mut self, hurry: bool) -> Option<Fix> {
-        self.estimator.set_crouched(self.gaits.lowered > 0.0);
+        self.estimator.set_crouched(self.gaits.crouch.is_low());
         self.estimator.advance(hurry);
         let (changes, fix) = (self.estimator.take_changes(), self.estimator.fix()?);
         if changes.has_slipped {
@@ -186,7 +188,7 @@ impl<'a> Planner<'a> {
     }
 
     fn map_sensor(&mut self, sensor: usize, all: bool, finished: &mut dyn FnMut(Stage)) {
-        let sweep = self.perception.sweep(sensor, &self.estimator, all, self.gaits.lowered as f32);
+        let sweep = self.perception.sweep(sensor, &self.estimator, all, self.gaits.crouch.depth() as f32);
         finished(Stage::Perception);
         if let Some(sweep) = sweep {
             let mut sighting = self.movers.expect(sweep.eye.xy(), sweep.stamp_ns);
@@ -218,7 +220,11 @@ impl<'a> Planner<'a> {
 
     fn assess_risk(&mut self, position: Vec2) {
         let changed = core::mem::take(&mut self.map.changed);
+        if self.gaits.crouch.take_news() {
+            RiskMap::invalidate(changed);
+        }
         let scene = Scene {
+            crouch_shortfall: self.gaits.crouch.shortfall(),
             map: &self.map,
             robot: &self.robot,
             flights: self.stairs.flights(),
@@ -238,7 +244,7 @@ impl<'a> Planner<'a> {
         self.router.update(survey, pose.position, self.supervisor.destination());
         let (route_status, route, travel) = self.router.parts();
         let route = route.ahead_of(pose.position);
-        self.gaits.update(release.now_ns, pose, route, &self.risk, flights);
+        self.gaits.update(release, route, survey);
         let (map, risk, flight) = (&self.map, &self.risk, self.gaits.flight);
         let movers = &self.movers.at(release.pose_ns).collect::<heapless::Vec<_, MAX_TRACKS>>();
         let has_company = movers.iter().any(|mover| (mover.position - pose.position).norm() < COMPANY_RANGE);
@@ -253,6 +259,7 @@ impl<'a> Planner<'a> {
             route_status,
             route,
             flight,
+ suspects: &self.stairs.suspects, awaits_crouch: self.gaits.crouch.is_awaited(),
         };
         self.supervisor.update(&now);
         finished(Stage::Route);
@@ -281,7 +288,7 @@ impl<'a> Planner<'a> {
         let plan = &mut self.plan;
         (plan.due_step, plan.mission) = (release.due_step, self.supervisor.mission);
         (plan.state, plan.diagnosis) = (state, diagnosis);
-        (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch() as f32);
+        (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch.order() as f32);
         (plan.fix, plan.alignment) = (fix, self.estimator.alignment());
         plan.faces = self.proximity.faces(release.now_ns);
         plan
@@ -300,7 +307,7 @@ impl<'a> Planner<'a> {
 
     fn scene(&self) -> Scene<'_> {
         let (flights, application) = (self.stairs.flights(), self.application.as_ref());
-        Scene { map: &self.map, robot: &self.robot, flights, application }
+        Scene { map: &self.map, robot: &self.robot, flights, application, crouch_shortfall: self.gaits.crouch.shortfall() }
     }
 
     /// Starts the map afresh. The robot waits for a turn of its sensors, as at start-up.

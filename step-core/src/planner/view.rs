@@ -26,6 +26,11 @@ impl Planner<'_> {
         self.movers.at(now_ns).map(move |mover| outward(mover.position).push(mover.radius).into())
     }
 
+    /// How many flights of stairs are known. Only a legged robot looks for them.
+    pub fn flights(&self) -> usize {
+        self.stairs.flights().len()
+    }
+
     /// The risk level in force: the mission's, or less while that allows no route.
     pub fn alpha(&self) -> f64 {
         self.supervisor.tolerance().alpha

@@ -1,8 +1,6 @@
 //! The map against the simulator's truth.
 
-use std::f64::consts::{SQRT_2, TAU};
-
-use step_core::{Correction, Input, Keyframe, Layer, PoseDeviation, Robot, State};
+use step_core::{Correction, Input, Keyframe, Layer, Robot, State};
 use step_tools::sim::{
     HeightField, Mission, Outline, Pose, Scenario, Solid, World, three_lidars, undulation,
 };
@@ -10,18 +8,12 @@ use step_tools::sim::{
 use crate::support::*;
 
 /// The RMS error of the heights after a drive over rolling ground, and the share of them within two
-/// stated deviations. The odometry's roll and pitch each wander with a deviation that it reports.
-fn height_errors(attitude_deviation: f64) -> (f64, f64) {
+/// stated deviations. The mast shakes by `shake_deg`, and the stack is not told.
+fn height_errors(shake_deg: f64) -> (f64, f64) {
     let ground = HeightField::from_fn([-16.0, 22.0], [-16.0, 16.0], undulation(5, 0.3, 9.0));
     let mut mission = start(ideal_husky(World::new(ground)));
-    let reported = PoseDeviation { height: 0.0, attitude: attitude_deviation as f32 };
-    mission.pipeline.handle(&Input::PoseDeviation(reported)).unwrap();
-    assert_arrives_watching(&mut mission, [6.0, 0.0], 25.0, |mission| {
-        let [roll, pitch] =
-            [7.0, 11.0].map(|period| SQRT_2 * attitude_deviation * (TAU * mission.time() / period).sin());
-        let here = mission.base.pose().translation;
-        mission.odometer.frame = here * Pose::rotation([roll, pitch, 0.0].into()) * here.inverse();
-    });
+    mission.flaws.shake_deg = shake_deg;
+    assert_arrives(&mut mission, [6.0, 0.0], 25.0);
 
     let [heights, deviations] = [Layer::Height, Layer::HeightDeviation]
         .map(|layer| cells(&mission.pipeline, layer, Outline::disc([6.0, 0.0], 10.0)));
@@ -36,7 +28,7 @@ fn height_errors(attitude_deviation: f64) -> (f64, f64) {
     }
     let (rms, share) = (f64::sqrt(squares / count), within / count);
     println!(
-        "attitude off by {attitude_deviation} rad: {count} cells, RMS error {rms:.4} m, {share:.3} within two deviations"
+        "shaken by {shake_deg} degrees: {count} cells, RMS error {rms:.4} m, {share:.3} within two deviations"
     );
     assert!(count > 5000.0);
     (rms, share)
@@ -50,8 +42,8 @@ fn heights_are_accurate_with_true_poses() {
 
 /// A deviation that is far too wide is no more honest than one too narrow.
 #[test]
-fn their_deviations_are_honest_with_real_ones() {
-    let (rms, within_two) = height_errors(0.004);
+fn their_deviations_are_honest_on_a_shaking_mast() {
+    let (rms, within_two) = height_errors(0.5);
     assert!(rms < 0.04 && (0.92..=0.995).contains(&within_two));
 }
 

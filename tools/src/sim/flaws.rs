@@ -13,6 +13,8 @@ use super::{Pose, pose_of};
 
 /// The time over which the errors of roll and pitch wander, in seconds.
 const WANDER: f64 = 5.0;
+/// A mast sways this often a second, in roll and in pitch.
+const SHAKE_HZ: [f64; 2] = [9.3, 6.7];
 
 /// What is wrong with a robot. The stack is not told. The default is nothing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,6 +24,8 @@ pub struct Flaws {
     pub mount_deg: f64,
     /// And shifted this many metres, in any direction.
     pub mount_shift: f64,
+    /// The sensors shake by this many degrees at 1 m/s, which the poses do not show.
+    pub shake_deg: f64,
     /// Seconds between poses, if more than the odometer's own 0.01.
     pub period: f64,
     /// Seconds from the time that a pose held to its arrival.
@@ -46,6 +50,7 @@ impl Flaws {
         Self {
             mount_deg: 1.0,
             mount_shift: 0.015,
+            shake_deg: 0.15,
             period: 0.1,
             latency: 0.06,
             stamp_error: 0.015,
@@ -53,6 +58,12 @@ impl Flaws {
             lacks_velocities: true,
             ..Self::default()
         }
+    }
+
+    /// The pose by which the sensors are carried, on a body at `pose` that moves at `speed`.
+    pub(super) fn shaken(&self, pose: &Pose, speed: f64, time: f64) -> Pose {
+        let [roll, pitch] = SHAKE_HZ.map(|hz| self.shake_deg.to_radians() * speed * (TAU * hz * time).sin());
+        pose * Pose::rotation([roll, pitch, 0.0].into())
     }
 
     /// Where a sensor really is.

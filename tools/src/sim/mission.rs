@@ -148,15 +148,16 @@ impl<'a> Mission<'a> {
     pub fn step(&mut self) -> Command {
         let period_ns = self.pipeline.config().timing.control_period_ns();
         let before = self.base.pose();
+        let shaken = self.flaws.shaken(&before, self.base.speed(), self.time());
         self.elapsed_ns += period_ns;
         self.world.advance(period_ns as f64 * 1e-9);
         self.base.advance(&self.world, &self.pipeline.command(), period_ns as f64 * 1e-9);
         let pose = self.base.pose();
         self.travelled += (pose.translation.vector - before.translation.vector).xy().norm();
 
-        let now_ns = self.now_ns();
+        let (now_ns, carried) = (self.now_ns(), self.flaws.shaken(&pose, self.base.speed(), self.time()));
         for (sensor, lidar) in self.lidars.iter_mut().enumerate() {
-            lidar.advance(&self.world, [&before, &pose], period_ns, |packet| {
+            lidar.advance(&self.world, [&shaken, &carried], period_ns, |packet| {
                 let arrival_ns = (EPOCH_NS + packet.sent_ns + NETWORK_DELAY_NS).min(now_ns);
                 // The decoder counts what it refuses.
                 let _ = self.pipeline.packet(sensor, &packet.bytes, arrival_ns);

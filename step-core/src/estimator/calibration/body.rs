@@ -28,7 +28,7 @@ const STANCE_NOISE: [f64; 2] = [0.01, 0.015];
 /// Neighbouring stretches share errors, so each counts for less than one.
 const INDEPENDENCE: f64 = 0.5;
 /// An error is acted on once its square exceeds this many variances.
-const SIGNIFICANT: f64 = 2.0;
+const SIGNIFICANT: f64 = 3.0;
 /// The wheels or feet, as shares of the footprint's length and width.
 const STANCE: [f64; 2] = [0.3, 0.42];
 /// A smaller velocity is the noise of the poses that it comes from, in metres or radians a second.

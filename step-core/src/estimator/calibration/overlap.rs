@@ -26,8 +26,9 @@ const PATIENCE: u32 = 8;
 /// It agrees once this share of at least this many points near the map's planes lies on them.
 const AGREEMENT: f32 = 0.25;
 const ENOUGH: f32 = 60.0;
-/// And fewer than that share of its points lie this many metres, plus this share of their range, under
-/// the wheels: a sensor that looks the wrong way may still agree with some walls.
+/// A sensor that looks the wrong way may still agree with some walls. So less than this share of its
+/// points may lie this many metres, plus this share of their range, under the wheels.
+const MAX_BURIED: f32 = 0.1;
 const BURIED: [f32; 2] = [0.5, 0.25];
 
 pub(super) struct Overlap {
@@ -121,11 +122,11 @@ impl Overlap {
         self.doubt = (0.5 * self.doubt).max(moved).clamp(DOUBT[1], DOUBT[0]);
         self.looks = self.looks.saturating_add(1);
         let [above, beneath] = core::mem::take(&mut self.depths);
-        let is_buried = beneath > AGREEMENT * (above + beneath);
+        let is_buried = beneath > MAX_BURIED * (above + beneath);
         let is_judged = self.looks >= PATIENCE && survey.near_planes > ENOUGH;
         let agrees = !is_buried && survey.inliers > AGREEMENT * survey.near_planes;
         self.has_agreed |= is_judged && agrees;
-        self.is_astray = !self.has_agreed && (is_buried || (is_judged && !agrees));
+        self.is_astray = !self.has_agreed && (self.is_astray || is_buried || (is_judged && !agrees));
     }
 }
 
