@@ -1,13 +1,14 @@
 #!/usr/bin/env bash
 # With the shared material beside the checkout: the tests on its data, and one seed of every
-# scenario of its proving ground.
+# scenario and field case that the stack passes.
 set -euo pipefail
 [ -n "${STEP_TEST_DATA:-}" ] || { echo "No ../shared: skipped."; exit 0; }
 cargo test --workspace -- --ignored
 
 ground=$STEP_TEST_DATA/../proving-ground/run
 "$ground" >/dev/null # installs its packages once, before two of it run at a time
-"$ground" terrain --seeds 0 &
+"$ground" terrain flaws --seeds 0 &
 terrain=$!
-"$ground" basic faults legged beyond barn --seeds 0
+"$ground" basic faults legged beyond barn perils --seeds 0
+"$STEP_TEST_DATA/../field-data/run" ringless dense short-grass no-stairs stairs trunks formats
 wait "$terrain"

@@ -35,8 +35,8 @@ mod storage;
 mod supervisor;
 
 pub use config::{
-    Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, PoseFrame, PoseSource, Robot, Sensor,
-    Timing, Wheels,
+    Capacity, Config, ConfigError, Drive, MAX_MASKS, MAX_SENSORS, Mask, PoseFrame, PoseSettings, Robot,
+    Sensor, Timing, Wheels,
 };
 pub use control::Controller;
 pub use diagnosis::{Calibration, Diagnosis, Hazard, Mount, Tracking};

@@ -39,6 +39,7 @@ fn on_an_empty_plain_it_moves_only_while_it_has_a_prior() {
     robot.run_until_moving();
     robot.sends_poses = false;
     robot.run_until_still(State::Halted);
+    // The status keeps to the reasons that its first readers know.
     assert_eq!(robot.status().reason, Reason::StalePose);
 }
 

@@ -24,7 +24,7 @@ pub struct Config {
     /// One to four range sensors. Points name their sensor by its index here.
     pub sensors: heapless::Vec<Sensor, MAX_SENSORS>,
     /// What the poses that it is given are.
-    pub pose: PoseSource,
+    pub pose: PoseSettings,
     /// Side of a map cell, in metres.
     pub resolution: f64,
     /// Risk level in [0, 1): 0 plans on mean risk, 0.9 on the worst tenth of outcomes.
@@ -211,7 +211,7 @@ impl Mask {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct PoseSource {
+pub struct PoseSettings {
     /// Where the thing whose pose is reported, such as an IMU, sits in the body frame.
     pub xyz: [f64; 3],
     /// Its orientation, as for a [`Sensor`].
@@ -303,7 +303,7 @@ impl Config {
         Self {
             robot,
             sensors: heapless::Vec::from_array([sensor]),
-            pose: PoseSource {
+            pose: PoseSettings {
                 xyz: [0.0; 3],
                 rpy_deg: [0.0; 3],
                 clock_offset: 0.0,

@@ -69,6 +69,12 @@ impl Guard {
         (self.reckoned, self.faces) = (Pose::default(), placed.take(FACES).collect());
     }
 
+    /// The nearest face, in the body frame.
+    pub fn nearest_face(&self) -> Option<Vec2> {
+        let faces = self.faces.iter().map(|&[x, y]| self.reckoned.local(Vec2::new(x.into(), y.into())));
+        faces.min_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))
+    }
+
     /// Follows one step of this motion.
     pub fn reckon(&mut self, effect: Twist) {
         self.reckoned = self.reckoned.advanced(effect, self.dt);

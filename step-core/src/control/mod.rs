@@ -8,11 +8,11 @@ mod tracker;
 use guard::Guard;
 use response::Response;
 
-use crate::config::{Config, ConfigError, PoseFrame, PoseSource, Robot, Timing};
-use crate::diagnosis::Diagnosis;
-use crate::geometry::{Pose, later, seconds};
+use crate::config::{Config, ConfigError, PoseFrame, PoseSettings, Robot, Timing};
+use crate::diagnosis::{Diagnosis, Hazard};
+use crate::geometry::{Pose, direction, later, rotate, seconds};
 use crate::input::{BaseHealth, Input, InputError};
-use crate::output::{Command, Reason, State};
+use crate::output::{Command, Factor, Reason, State};
 use crate::plan::{PLAN_TIMEOUT, POSE_TIMEOUT, Plan, Release};
 
 /// The control step: tracker and guard.
@@ -27,7 +27,7 @@ pub struct Controller {
     pending: Option<Plan>,
     /// The stamp of the newest outside pose.
     pose_ns: Option<u64>,
-    source: PoseSource,
+    source: PoseSettings,
     /// The time of the last step.
     last_ns: Option<u64>,
     mission: u32,
@@ -134,6 +134,13 @@ impl Controller {
     /// The same with the particulars, as of the plan in force.
     pub fn diagnosis(&self) -> Diagnosis {
         let hazard = self.plan.diagnosis.hazard.filter(|_| self.plan.diagnosis.reason == self.reason);
+        // What only the guard sees is in no map.
+        let unmapped = || {
+            let (face, body) = (self.guard.nearest_face()?, self.plan.body()?.pose());
+            let position = (body.position + rotate(face, direction(body.heading))).into();
+            Some(Hazard { factor: Factor::Collision, position })
+        };
+        let hazard = hazard.or_else(|| (self.reason == Reason::NoSafeMotion).then(unmapped)?);
         Diagnosis { reason: self.reason, hazard, ..self.plan.diagnosis }
     }
 

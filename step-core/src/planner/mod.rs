@@ -259,7 +259,8 @@ impl<'a> Planner<'a> {
             route_status,
             route,
             flight,
- suspects: &self.stairs.suspects, awaits_crouch: self.gaits.crouch.is_awaited(),
+            suspects: &self.stairs.suspects,
+            awaits_crouch: self.gaits.crouch.is_awaited(),
         };
         self.supervisor.update(&now);
         finished(Stage::Route);
@@ -307,7 +308,13 @@ impl<'a> Planner<'a> {
 
     fn scene(&self) -> Scene<'_> {
         let (flights, application) = (self.stairs.flights(), self.application.as_ref());
-        Scene { map: &self.map, robot: &self.robot, flights, application, crouch_shortfall: self.gaits.crouch.shortfall() }
+        Scene {
+            map: &self.map,
+            robot: &self.robot,
+            flights,
+            application,
+            crouch_shortfall: self.gaits.crouch.shortfall(),
+        }
     }
 
     /// Starts the map afresh. The robot waits for a turn of its sensors, as at start-up.

@@ -11,7 +11,7 @@ use steps::{Cell, Staircase, Verdict};
 
 use crate::config::Robot;
 use crate::flight::Flight;
-use crate::geometry::{Pose, Vec2, bearing, direction, rotate, unrotate};
+use crate::geometry::{Pose, Vec2, bearing, rotate, unrotate};
 use crate::map::Map;
 use crate::risk::RiskMap;
 

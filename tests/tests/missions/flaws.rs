@@ -92,6 +92,22 @@ fn poses_of_a_unit_that_is_mounted_sideways_and_up_front() {
     assert_drives(config, |scenario| scenario.flaws = Flaws::mild());
 }
 
+/// The config does not say so, and that is no fault of the LiDAR.
+#[test]
+fn poses_of_a_point_ahead_of_the_middle_do_not_misplace_the_sensor() {
+    let mut mission = start(ideal_husky(World::flat().with(room([-4.0, 6.0], [-5.0, 5.0]))));
+    for goal in [[2.0, 2.0], [-1.0, 2.0], [2.0, -2.0], [-1.0, -2.0]] {
+        mission.go_to(goal).unwrap();
+        mission.run_until(7.0, |mission| {
+            let heading = mission.base.place()[2];
+            mission.odometer.frame = Pose::translation(0.3 * heading.cos(), 0.3 * heading.sin(), 0.0);
+            false
+        });
+    }
+    let mount = mission.pipeline.stack.controller().diagnosis().calibration.mounts[0].unwrap();
+    assert!((mount.xyz[0] + 0.3).abs() < 0.08 && !mount.is_misplaced, "{mount}: {}", story(&mission));
+}
+
 #[test]
 fn it_stops_where_a_drifting_localiser_says_the_goal_is_and_keeps_out_of_its_zones() {
     let mut scenario = husky(World::flat().with(room([-2.0, 12.0], [-5.0, 5.0])));

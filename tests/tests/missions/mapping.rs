@@ -7,9 +7,9 @@ use step_tools::sim::{
 
 use crate::support::*;
 
-/// The RMS error of the heights after a drive over rolling ground, and the share of them within two
-/// stated deviations. The mast shakes by `shake_deg`, and the stack is not told.
-fn height_errors(shake_deg: f64) -> (f64, f64) {
+/// The RMS error of the heights after a drive over rolling ground, the share of them within two
+/// stated deviations, and the mean of those. The mast shakes by `shake_deg`, and the stack is not told.
+fn height_errors(shake_deg: f64) -> (f64, f64, f64) {
     let ground = HeightField::from_fn([-16.0, 22.0], [-16.0, 16.0], undulation(5, 0.3, 9.0));
     let mut mission = start(ideal_husky(World::new(ground)));
     mission.flaws.shake_deg = shake_deg;
@@ -17,34 +17,29 @@ fn height_errors(shake_deg: f64) -> (f64, f64) {
 
     let [heights, deviations] = [Layer::Height, Layer::HeightDeviation]
         .map(|layer| cells(&mission.pipeline, layer, Outline::disc([6.0, 0.0], 10.0)));
-    let (mut count, mut squares, mut within) = (0.0, 0.0, 0.0);
+    let (mut count, mut squares, mut within, mut stated) = (0.0, 0.0, 0.0, 0.0);
     for (([x, y], height), (_, deviation)) in
         heights.into_iter().zip(deviations).filter(|(cell, _)| cell.1.is_finite())
     {
         let error = f64::from(height) - mission.world.ground_height(x, y);
         count += 1.0;
+        stated += f64::from(deviation);
         squares += error * error;
         within += f64::from(error.abs() <= 2.0 * f64::from(deviation));
     }
-    let (rms, share) = (f64::sqrt(squares / count), within / count);
+    let (rms, share, stated) = (f64::sqrt(squares / count), within / count, stated / count);
     println!(
-        "shaken by {shake_deg} degrees: {count} cells, RMS error {rms:.4} m, {share:.3} within two deviations"
+        "shaken by {shake_deg} degrees: {count} cells, RMS error {rms:.4} m, {share:.3} within two deviations of {stated:.4}"
     );
     assert!(count > 5000.0);
-    (rms, share)
+    (rms, share, stated)
 }
 
 #[test]
-fn heights_are_accurate_with_true_poses() {
-    let (rms, within_two) = height_errors(0.0);
-    assert!(rms < 0.01 && within_two > 0.95);
-}
-
-/// A deviation that is far too wide is no more honest than one too narrow.
-#[test]
-fn their_deviations_are_honest_on_a_shaking_mast() {
-    let (rms, within_two) = height_errors(0.5);
-    assert!(rms < 0.04 && (0.92..=0.995).contains(&within_two));
+fn heights_are_accurate_and_their_deviations_grow_with_a_shaking_mast() {
+    let [steady, shaken] = [0.0, 1.0].map(height_errors);
+    assert!(steady.0 < 0.01 && steady.1 > 0.95 && shaken.0 < 0.03 && shaken.1 > 0.95);
+    assert!(shaken.2 > 1.02 * steady.2 && shaken.2 < 0.05);
 }
 
 /// The wall is low, so that near the robot it is in the blind ring: only the correction can move it.

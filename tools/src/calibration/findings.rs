@@ -17,7 +17,7 @@ const AXES: [(&str, &str); 6] = [
     ("yaw", "drive 10 m or more, among walls, trees or rocks that every LiDAR sees"),
 ];
 const TURNS: &str =
-    "turn both ways, among walls, trees or rocks that every LiDAR sees, with a localiser running";
+    "turn both ways, among walls, trees or rocks that every LiDAR sees, with more than wheel odometry";
 const FLOOR: &str = "stand on a flat, open floor, or drive 10 m or more over firm ground";
 const CLOCK: &str = "start, stop and weave for 20 s, with a localiser running";
 
@@ -61,11 +61,14 @@ pub struct LidarFindings {
 }
 
 impl Findings {
-    /// Judges an estimate that started from `config`.
-    pub fn new(config: &Config, calibration: &Calibration, has_poses: bool) -> Self {
+    /// Judges an estimate that started from `config`. Without `has_localiser`, it knows only the centre
+    /// about which the wheels turn the robot, which may not be the body's.
+    pub(super) fn new(config: &Config, calibration: &Calibration, has_localiser: bool) -> Self {
         let lidars = config.sensors.iter().zip(calibration.mounts.iter().flatten()).map(|(sensor, mount)| {
             let deviations = [mount.xyz_deviation, mount.turn_deviation_deg];
-            let is_observed = |axis: usize| deviations[axis / 3][axis % 3] < OBSERVED[axis / 3];
+            let is_observed = |axis: usize| {
+                (has_localiser || axis >= 2) && deviations[axis / 3][axis % 3] < OBSERVED[axis / 3]
+            };
             // Roll and pitch are taken before the yaw, so they mix the body's x and y, and go together.
             let is_turned =
                 [is_observed(3) || is_observed(4), is_observed(3) || is_observed(4), is_observed(5)];
@@ -87,8 +90,7 @@ impl Findings {
                 is_misplaced: mount.is_misplaced,
             }
         });
-        let deviation = Some(calibration.clock_offset_deviation)
-            .filter(|&deviation| has_poses && deviation < OBSERVED[2]);
+        let deviation = Some(calibration.clock_offset_deviation).filter(|&deviation| deviation < OBSERVED[2]);
         Self {
             lidars: lidars.collect(),
             clock_offset: deviation

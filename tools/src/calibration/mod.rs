@@ -24,6 +24,8 @@ pub struct Calibrator<'a> {
     localiser: Localiser<'a>,
     has_tracked: bool,
     has_poses: bool,
+    /// Whether any of those had roll or pitch, which wheel odometry has not.
+    has_attitude: bool,
 }
 
 impl<'a> Calibrator<'a> {
@@ -36,12 +38,16 @@ impl<'a> Calibrator<'a> {
             config,
             has_tracked: false,
             has_poses: false,
+            has_attitude: false,
         })
     }
 
     /// Takes a packet, points or an outside pose. Other events are skipped.
     pub fn feed(&mut self, event: &Event) {
-        self.has_poses |= matches!(event, Event::Input(Input::Odometry(_)));
+        if let Event::Input(Input::Odometry(pose)) = event {
+            self.has_poses = true;
+            self.has_attitude |= pose.orientation[..2] != [0.0; 2];
+        }
         self.localiser.feed(event);
         while self.localiser.poll().is_some() {
             self.has_tracked = true;
@@ -89,6 +95,6 @@ impl<'a> Calibrator<'a> {
         let cause =
             if tracking == Tracking::Starting { "fewer than two turns".into() } else { tracking.to_string() };
         ensure!(self.has_tracked, "nothing can be calibrated, since the points gave no pose ({cause})");
-        Ok(Findings::new(&self.config, &self.localiser.calibration(), self.has_poses))
+        Ok(Findings::new(&self.config, &self.localiser.calibration(), self.has_attitude))
     }
 }

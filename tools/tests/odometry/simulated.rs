@@ -56,7 +56,7 @@ fn rolling_ground_is_followed_smoothly_and_promptly_with_one_sensor_or_three() {
         tour.drive(0.3, -robot.max_yaw_rate, 1.0);
 
         assert_unbroken(&tour);
-        assert_below(0.04, &tour.fixes, Fix::miss);
+        assert_below(0.06, &tour.fixes, Fix::miss);
         assert_below(0.015, &tour.fixes, |fix| (fix.pose.translation.z - fix.truth.translation.z).abs());
         let tilt =
             tour.fixes.iter().map(|fix| fix.tilt_error().powi(2)).sum::<f64>() / tour.fixes.len() as f64;

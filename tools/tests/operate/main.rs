@@ -78,7 +78,10 @@ fn orders_are_confirmed_and_show_in_the_status() {
     run("alpha 0.25", 0);
     let goal = serde_json::json!({ "x": -3.0, "y": 4.5, "yaw": -1.570_796_4, "tolerance": 0.5 });
     assert_eq!((&status()["goal"], &status()["alpha"]), (&goal, &0.25.into()));
-    assert!(run("status", 0).contains("-3.00, 4.50; alpha 0.25"));
+    let shown = run("status", 0);
+    let lines =
+        ["-3.00, 4.50; alpha 0.25", "why  ", "mount 1    xyz 0.000 0.000 0.800 m (+- 0.050", "pose clock"];
+    assert!(lines.iter().all(|line| shown.contains(line)), "{shown}");
     run("stop", 0);
     assert!(status()["goal"].is_null());
     run("alpha 1", 2);

@@ -29,6 +29,9 @@ const STANCE_NOISE: [f64; 2] = [0.01, 0.015];
 const INDEPENDENCE: f64 = 0.5;
 /// An error is acted on once its square exceeds this many variances.
 const SIGNIFICANT: f64 = 3.0;
+/// The body is moved along the ground by at most this many metres. What seems to be more is more often
+/// the centre about which a skid-steered base turns, or a localiser's own place, than a tape's error.
+const MAX_LEVER: f64 = 0.03;
 /// The wheels or feet, as shares of the footprint's length and width.
 const STANCE: [f64; 2] = [0.3, 0.42];
 /// A smaller velocity is the noise of the poses that it comes from, in metres or radians a second.
@@ -75,6 +78,11 @@ impl Body {
     /// Takes the rig frame to the body frame.
     pub fn correction(&self) -> Pose {
         self.correction_by(&self.error.value)
+    }
+
+    /// The same, as far as the mount may be blamed for it.
+    pub fn bounded_correction(&self) -> Pose {
+        self.correction_by(&bounded(self.error.value))
     }
 
     fn correction_by(&self, state: &State) -> Pose {
@@ -147,7 +155,8 @@ impl Body {
         let significant = |value: f64, variance: f64| {
             value * (1.0 - SIGNIFICANT * variance / (value * value).max(1e-12)).max(0.0)
         };
-        self.applied = self.correction_by(&self.error.value.zip_map(&self.error.variance, significant));
+        self.applied =
+            self.correction_by(&bounded(self.error.value.zip_map(&self.error.variance, significant)));
     }
 
     /// How high the wheels are above the ground that was seen there, and how they lean against it.
@@ -186,6 +195,10 @@ impl Body {
             core::array::from_fn(|i| (residuals(&(self.error.value + State::ith(i, NUDGE))) - here) / NUDGE);
         (here, SMatrix::from_columns(&columns))
     }
+}
+
+fn bounded(state: State) -> State {
+    state.map_with_location(|i, _, value| if i < 2 { value.clamp(-MAX_LEVER, MAX_LEVER) } else { value })
 }
 
 impl Cost {

@@ -103,12 +103,11 @@ impl<'a> Calibrator<'a> {
 
     /// Takes a sensor's frame to the body frame.
     pub fn mount(&self, sensor: usize) -> Pose {
-        self.rig_in_body() * self.correction(sensor) * self.sensors[sensor].configured
+        self.rig_in_body() * self.mount_in_rig(sensor)
     }
 
-    /// The best estimate of the same, with errors that are still too doubtful to act on.
-    fn estimated_mount(&self, sensor: usize) -> Pose {
-        self.body.correction() * self.correction(sensor) * self.sensors[sensor].configured
+    fn mount_in_rig(&self, sensor: usize) -> Pose {
+        self.correction(sensor) * self.sensors[sensor].configured
     }
 
     /// Seconds by which the outside stamps are ahead of the sensors' clock.
@@ -128,7 +127,10 @@ impl<'a> Calibrator<'a> {
 
     /// Whether a sensor is surely farther from its configured mount than is corrected.
     pub fn is_misplaced(&self, sensor: usize) -> bool {
-        let error = difference(&self.sensors[sensor].configured, &self.estimated_mount(sensor));
+        let error = difference(
+            &self.sensors[sensor].configured,
+            &(self.body.bounded_correction() * self.mount_in_rig(sensor)),
+        );
         let (shift, turn) =
             parts(&(error.abs() - 2.0 * self.deviation(sensor)).map(|excess| excess.max(0.0)));
         let is_astray = self.sensors[sensor].overlap.as_ref().is_some_and(|overlap| overlap.is_astray);
@@ -222,9 +224,11 @@ impl<'a> Calibrator<'a> {
         self.stretch = None;
     }
 
+    /// The best estimates, with the errors that are still too doubtful to act on.
     pub fn report(&self) -> Calibration {
         let mount = |sensor: usize| {
-            let (mount, (shift, turn)) = (self.estimated_mount(sensor), parts(&self.deviation(sensor)));
+            let (mount, (shift, turn)) =
+                (self.body.correction() * self.mount_in_rig(sensor), parts(&self.deviation(sensor)));
             let (roll, pitch, yaw) = mount.rotation.euler_angles();
             Mount {
                 xyz: mount.translation.vector.cast().into(),
