@@ -85,7 +85,7 @@ pub(crate) struct Estimator<'a> {
 
 impl<'a> Estimator<'a> {
     pub const fn words(sensors: usize, registers: bool) -> usize {
-        if registers { Registration::words(sensors) + Calibrator::WORDS } else { 0 }
+        Calibrator::words(sensors, registers) + if registers { Registration::words(sensors) } else { 0 }
     }
 
     pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {

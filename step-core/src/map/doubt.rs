@@ -55,3 +55,29 @@ impl Doubt {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use bytemuck::Zeroable;
+
+    use super::*;
+
+    /// The attitude's deviation after many sweeps whose looks from 10 m miss by up to `miss` metres.
+    fn learned(miss: f32) -> f32 {
+        let mut doubt = Doubt::default();
+        for _ in 0..100 {
+            doubt.begin(PoseDeviation::default());
+            for look in 0..500 {
+                doubt.compare(&Ground::zeroed(), miss * look as f32 / 500.0, 10.0, doubt.variance(10.0));
+            }
+        }
+        doubt.deviation.attitude
+    }
+
+    #[test]
+    fn the_deviation_follows_the_median_miss_within_its_bounds() {
+        // A median miss of 0.04 m is 0.6745 deviations of 0.0593 m, of which the height's is 0.007 m.
+        assert!((learned(0.08) - 0.00589).abs() < 0.0002, "{}", learned(0.08));
+        assert_eq!((learned(0.001), learned(1.0)), (ATTITUDE_ERROR, MAX_ATTITUDE_ERROR));
+    }
+}

@@ -67,7 +67,6 @@ impl ToStack {
 /// A message from the stack.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "there is no heap to box a status on")]
 pub enum FromStack {
     /// A control step's order to the base.
     Command(Command),

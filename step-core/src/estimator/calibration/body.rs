@@ -13,6 +13,7 @@ use nalgebra::{SMatrix, SVector, Vector3};
 use super::floor::Fit;
 use super::slow::{Scatter, Slow};
 use super::{BOUNDS, TAPE, correction};
+use crate::arena::Arena;
 use crate::config::Robot;
 use crate::estimator::motion::{Pose, Screw, coasted, velocity_between};
 use crate::estimator::registration::Surfaces;
@@ -48,8 +49,8 @@ pub(in crate::estimator) struct Waymark {
     pub outside: Option<Pose>,
 }
 
-pub(super) struct Body {
-    pub error: Slow<7>,
+pub(super) struct Body<'a> {
+    pub error: Slow<'a, 7>,
     /// The correction that is in use: of each error, only as much as stands out from its doubt. So a
     /// mount that was measured well is left alone.
     pub applied: Pose,
@@ -63,10 +64,12 @@ pub(super) struct Body {
 #[derive(Default)]
 struct Cost(SMatrix<f64, 7, 7>, State);
 
-impl Body {
-    pub fn new(robot: &Robot, position: Vector3<f64>) -> Self {
+impl<'a> Body<'a> {
+    pub const WORDS: usize = Slow::<7>::WORDS;
+
+    pub fn new(robot: &Robot, position: Vector3<f64>, arena: &mut Arena<'a>) -> Self {
         Self {
-            error: Slow::new(State::from_fn(|i, _| [TAPE[0], TAPE[1], OFFSET_DEVIATION][i / 3])),
+            error: Slow::new(State::from_fn(|i, _| [TAPE[0], TAPE[1], OFFSET_DEVIATION][i / 3]), arena),
             applied: Pose::identity(),
             position,
             half_stance: [STANCE[0] * robot.length, STANCE[1] * robot.width],

@@ -43,8 +43,6 @@ fn correction(error: &Screw, position: &Vector3<f64>) -> Pose {
 
 struct Sensor {
     configured: Pose,
-    /// None for the sensor that defines the rig.
-    overlap: Option<Overlap>,
     /// Its points have been used up to here, and its present look began here.
     done_ns: u64,
     look_ns: u64,
@@ -54,7 +52,9 @@ struct Sensor {
 
 pub(super) struct Calibrator<'a> {
     sensors: heapless::Vec<Sensor, MAX_SENSORS>,
-    body: Body,
+    /// None for the sensor that defines the rig.
+    overlaps: [Option<Overlap<'a>>; MAX_SENSORS],
+    body: Body<'a>,
     /// None once the robot has driven.
     floor: Option<Floor<'a>>,
     /// The start of the present stretch, and the axes that the sensors have seen throughout it.
@@ -67,21 +67,26 @@ pub(super) struct Calibrator<'a> {
 }
 
 impl<'a> Calibrator<'a> {
-    pub const WORDS: usize = Floor::WORDS;
+    pub const fn words(sensors: usize, registers: bool) -> usize {
+        Body::WORDS + if registers { Floor::WORDS + sensors * Overlap::WORDS } else { 0 }
+    }
 
     pub fn new(config: &Config, reference: Option<usize>, arena: &mut Arena<'a>) -> Self {
         let is_on = config.pose.calibrate && reference.is_some();
         let position = config.sensors[reference.unwrap_or(0)].xyz.into();
-        let sensors = config.sensors.iter().enumerate().map(|(index, sensor)| Sensor {
+        let sensors = config.sensors.iter().map(|sensor| Sensor {
             configured: isometry(sensor.xyz, sensor.rpy_deg),
-            overlap: (is_on && Some(index) != reference).then(|| Overlap::new(sensor.xyz.into())),
             done_ns: 0,
             look_ns: 0,
             place: None,
         });
         Self {
             sensors: sensors.collect(),
-            body: Body::new(&config.robot, position),
+            overlaps: core::array::from_fn(|index| {
+                let sensor = config.sensors.get(index).filter(|_| is_on && Some(index) != reference)?;
+                Some(Overlap::new(sensor.xyz.into(), arena))
+            }),
+            body: Body::new(&config.robot, position, arena),
             floor: is_on.then(|| Floor::new(position, arena)),
             stretch: None,
             known_offset: config.pose.clock_offset,
@@ -98,7 +103,7 @@ impl<'a> Calibrator<'a> {
 
     /// Takes points that were placed by a sensor's configured mount into the rig frame.
     pub fn correction(&self, sensor: usize) -> Pose {
-        self.sensors[sensor].overlap.as_ref().map_or_else(Pose::identity, Overlap::correction)
+        self.overlaps[sensor].as_ref().map_or_else(Pose::identity, Overlap::correction)
     }
 
     /// Takes a sensor's frame to the body frame.
@@ -122,7 +127,7 @@ impl<'a> Calibrator<'a> {
 
     /// Whether a sensor has been checked against the others for long enough to be used.
     pub fn is_settled(&self, sensor: usize) -> bool {
-        self.sensors[sensor].overlap.as_ref().is_none_or(Overlap::is_settled)
+        self.overlaps[sensor].as_ref().is_none_or(Overlap::is_settled)
     }
 
     /// Whether a sensor is surely farther from its configured mount than is corrected.
@@ -133,14 +138,13 @@ impl<'a> Calibrator<'a> {
         );
         let (shift, turn) =
             parts(&(error.abs() - 2.0 * self.deviation(sensor)).map(|excess| excess.max(0.0)));
-        let is_astray = self.sensors[sensor].overlap.as_ref().is_some_and(|overlap| overlap.is_astray);
+        let is_astray = self.overlaps[sensor].as_ref().is_some_and(|overlap| overlap.is_astray);
         is_astray || shift.norm() > BOUNDS[0] || turn.norm() > BOUNDS[1]
     }
 
     /// The standard deviations of a sensor's mount, along and about the body's axes.
     fn deviation(&self, sensor: usize) -> Screw {
-        let own =
-            self.sensors[sensor].overlap.as_ref().map_or_else(Screw::zeros, |overlap| overlap.error.variance);
+        let own = self.overlaps[sensor].as_ref().map_or_else(Screw::zeros, |overlap| overlap.error.variance);
         Screw::from_fn(|axis, _| {
             libm::sqrt(own[axis] + self.body.error.variance[axis] + FLOOR[axis / 3] * FLOOR[axis / 3])
         })
@@ -149,7 +153,7 @@ impl<'a> Calibrator<'a> {
     /// The standard deviations of a sensor's height and tilt against the reference.
     pub fn relative_deviation(&self, sensor: usize) -> [f64; 2] {
         let variance =
-            self.sensors[sensor].overlap.as_ref().map_or_else(Screw::zeros, |overlap| overlap.error.variance);
+            self.overlaps[sensor].as_ref().map_or_else(Screw::zeros, |overlap| overlap.error.variance);
         [variance[2], variance[3].max(variance[4])].map(libm::sqrt)
     }
 
@@ -183,7 +187,7 @@ impl<'a> Calibrator<'a> {
                 if is_done {
                     sensor.look_ns = sensor.done_ns;
                 }
-                match (&mut sensor.overlap, &mut self.floor) {
+                match (&mut self.overlaps[index], &mut self.floor) {
                     (Some(overlap), _) if index != reference => {
                         overlap.add(surfaces, scan, [from, to]);
                         if is_done {

@@ -6,6 +6,7 @@ use nalgebra::{Matrix6, SymmetricEigen, Vector3};
 
 use super::slow::{Scatter, Slow};
 use super::{TAPE, correction};
+use crate::arena::Arena;
 use crate::estimator::motion::{Pose, Screw, screw};
 use crate::estimator::registration::{Effort, Geometry, Matcher, Scan, Surfaces, Survey};
 
@@ -31,12 +32,12 @@ const ENOUGH: f32 = 60.0;
 const MAX_BURIED: f32 = 0.1;
 const BURIED: [f32; 2] = [0.5, 0.25];
 
-pub(super) struct Overlap {
+pub(super) struct Overlap<'a> {
     /// The shift of the mount along the rig's axes, and its turn about the sensor.
-    pub error: Slow<6>,
+    pub error: Slow<'a, 6>,
     position: Vector3<f64>,
     /// The look that is under way.
-    information: Matrix6<f64>,
+    information: &'a mut Matrix6<f64>,
     gradient: Screw,
     survey: Survey,
     /// Its points that lie above the floor or on it, and those deep beneath.
@@ -50,12 +51,14 @@ pub(super) struct Overlap {
     pub is_astray: bool,
 }
 
-impl Overlap {
-    pub fn new(position: Vector3<f64>) -> Self {
+impl<'a> Overlap<'a> {
+    pub const WORDS: usize = Slow::<6>::WORDS + Arena::words::<Matrix6<f64>>(1);
+
+    pub fn new(position: Vector3<f64>, arena: &mut Arena<'a>) -> Self {
         Self {
-            error: Slow::new(screw(Vector3::repeat(TAPE[0]), Vector3::repeat(TAPE[1]))),
+            error: Slow::new(screw(Vector3::repeat(TAPE[0]), Vector3::repeat(TAPE[1])), arena),
             position,
-            information: Matrix6::zeros(),
+            information: &mut arena.take(1)[0],
             gradient: Screw::zeros(),
             survey: Survey::default(),
             depths: [0.0; 2],
@@ -92,7 +95,7 @@ impl Overlap {
         {
             nudge.fixed_view_mut::<3, 3>(row, column).copy_from(&block);
         }
-        self.information += nudge.transpose() * information * nudge;
+        *self.information += nudge.transpose() * information * nudge;
         self.gradient += nudge.transpose() * gradient;
     }
 
@@ -100,7 +103,7 @@ impl Overlap {
     pub fn conclude(&mut self, has_moved: bool) {
         let survey = core::mem::take(&mut self.survey);
         let (information, gradient) =
-            visible_part(core::mem::take(&mut self.information), core::mem::take(&mut self.gradient));
+            visible_part(core::mem::take(self.information), core::mem::take(&mut self.gradient));
         let shared = screw(Vector3::repeat(SHARED[0]), Vector3::repeat(SHARED[1])).map(|error| error * error);
         let shared = Matrix6::from_diagonal(&shared);
         let limit = (Matrix6::identity() + information * shared).try_inverse().unwrap_or_default();

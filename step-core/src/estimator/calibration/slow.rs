@@ -5,40 +5,46 @@
 
 use nalgebra::{SMatrix, SVector};
 
+use crate::arena::Arena;
+
 /// The share of its evidence that is kept at each place, so that a knocked mount is followed.
 const MEMORY: f64 = 0.995;
 
 /// Evidence as `information`, and `information * value`.
-type Evidence<const N: usize> = (SMatrix<f64, N, N>, SVector<f64, N>);
+type Evidence<'a, const N: usize> = (&'a mut SMatrix<f64, N, N>, &'a mut SVector<f64, N>);
 
-pub(super) struct Slow<const N: usize> {
+pub(super) struct Slow<'a, const N: usize> {
     pub value: SVector<f64, N>,
     pub variance: SVector<f64, N>,
     /// The inverse variances about zero, before any evidence.
     prior: SVector<f64, N>,
-    kept: Evidence<N>,
-    latest: Evidence<N>,
+    kept: Evidence<'a, N>,
+    latest: Evidence<'a, N>,
 }
 
-impl<const N: usize> Slow<N> {
-    pub fn new(deviation: SVector<f64, N>) -> Self {
-        let (variance, none) = (deviation.component_mul(&deviation), (SMatrix::zeros(), SVector::zeros()));
-        Self { value: SVector::zeros(), variance, prior: variance.map(f64::recip), kept: none, latest: none }
+impl<'a, const N: usize> Slow<'a, N> {
+    pub const WORDS: usize = Arena::words::<f64>(2 * (N * N + N));
+
+    pub fn new(deviation: SVector<f64, N>, arena: &mut Arena<'a>) -> Self {
+        let variance = deviation.component_mul(&deviation);
+        let [kept, latest] = [(); 2].map(|()| (&mut arena.take(1)[0], &mut arena.take(1)[0]));
+        Self { value: SVector::zeros(), variance, prior: variance.map(f64::recip), kept, latest }
     }
 
     /// Replaces the latest look by one whose cost has this information and gradient at `value`.
     pub fn look(&mut self, information: SMatrix<f64, N, N>, gradient: SVector<f64, N>) {
-        self.latest = (information, information * self.value - gradient);
-        let all = self.kept.0 + self.latest.0 + SMatrix::from_diagonal(&self.prior);
+        (*self.latest.0, *self.latest.1) = (information, information * self.value - gradient);
+        let all = *self.kept.0 + *self.latest.0 + SMatrix::from_diagonal(&self.prior);
         if let Some(covariance) = all.cholesky().map(|factor| factor.inverse()) {
-            (self.value, self.variance) = (covariance * (self.kept.1 + self.latest.1), covariance.diagonal());
+            (self.value, self.variance) =
+                (covariance * (*self.kept.1 + *self.latest.1), covariance.diagonal());
         }
     }
 
     /// Adds the latest look for good.
     pub fn keep(&mut self) {
-        self.kept = (self.kept.0 * MEMORY + self.latest.0, self.kept.1 * MEMORY + self.latest.1);
-        self.latest = (SMatrix::zeros(), SVector::zeros());
+        *self.kept.0 = *self.kept.0 * MEMORY + core::mem::replace(self.latest.0, SMatrix::zeros());
+        *self.kept.1 = *self.kept.1 * MEMORY + core::mem::replace(self.latest.1, SVector::zeros());
     }
 }
 
@@ -78,8 +84,9 @@ mod tests {
 
     #[test]
     fn looks_from_one_place_count_once_and_from_two_twice() {
-        let mut slow = Slow::new(Vector1::new(1.0));
-        let look = |slow: &mut Slow<1>, seen: f64| {
+        let mut storage = [0; Slow::<1>::WORDS];
+        let mut slow = Slow::new(Vector1::new(1.0), &mut Arena::new(&mut storage, 0).unwrap());
+        let look = |slow: &mut Slow<'_, 1>, seen: f64| {
             slow.look(Matrix1::new(4.0), (slow.value - Vector1::new(seen)) * 4.0)
         };
         (0..50).for_each(|_| look(&mut slow, 2.0));
