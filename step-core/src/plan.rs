@@ -44,6 +44,18 @@ pub(crate) struct Face {
     pub time_us: u32,
 }
 
+impl Face {
+    /// The whole of that time, which is near `now_ns`.
+    pub fn stamp_ns(&self, now_ns: u64) -> u64 {
+        let age_us = ((now_ns / 1000) as u32).wrapping_sub(self.time_us) as i32;
+        now_ns.saturating_add_signed(-1000 * i64::from(age_us))
+    }
+
+    pub fn place(&self) -> Vec2 {
+        Vec2::new(self.at[0].into(), self.at[1].into())
+    }
+}
+
 /// What the controller hands the planner at the start of a planning step.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Release {

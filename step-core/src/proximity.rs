@@ -25,6 +25,9 @@ const LOOK_AHEAD: f64 = 0.6;
 const PASS_US: u32 = 20_000;
 const MEMORY_US: u32 = 250_000;
 const RINGS: usize = 128;
+/// A face shows too little of its height from nearer than this many metres to the body, or to the
+/// sensor's least range.
+const BERTH: f64 = 0.3;
 
 /// The nearest surface in one bearing, during one pass.
 #[derive(Clone, Copy, Default)]
@@ -45,6 +48,8 @@ pub(crate) struct Proximity {
     /// From the body's origin: how far to look, and the footprint's half length.
     reach: f32,
     half_length: f32,
+    /// How far ahead of the footprint, or behind it, a face is still sure to be seen.
+    berth: f32,
     max_step: f32,
     /// With the body as low as it goes.
     height: f32,
@@ -53,12 +58,17 @@ pub(crate) struct Proximity {
 impl Proximity {
     pub fn new(config: &Config) -> Self {
         let robot = &config.robot;
+        let blind =
+            config.sensors.iter().map(|sensor| sensor.xyz[0].abs() + sensor.min_range - 0.5 * robot.length);
+        let berth = BERTH + blind.fold(0.0, f64::max);
         Self {
             mountings: config.sensors.iter().map(|sensor| Mounting::new(sensor, robot)).collect(),
             ranges: [[0.0; 2]; RINGS],
             surfaces: [Surface::default(); FACES],
             faces: [None; FACES],
-            reach: (robot.turning_radius() + robot.stopping_distance() + LOOK_AHEAD * robot.max_speed) as f32,
+            reach: (robot.turning_radius() + robot.stopping_distance() + LOOK_AHEAD * robot.max_speed)
+                .max(0.5 * robot.length + robot.stopping_distance() + 2.0 * berth) as f32,
+            berth: berth as f32,
             half_length: 0.5 * robot.length as f32,
             max_step: robot.max_step as f32,
             height: (robot.height - robot.max_crouch) as f32,
@@ -108,12 +118,20 @@ impl Proximity {
         }
     }
 
-    /// The faces that have been seen lately.
-    pub fn faces(&mut self, now_ns: u64) -> [Option<Face>; FACES] {
+    /// The faces that have been seen lately. One that the map does not hold would be forgotten if the
+    /// robot crept too near to see it, so it is given as nearer than it is.
+    pub fn faces(&mut self, now_ns: u64, is_mapped: impl Fn(&Face) -> bool) -> [Option<Face>; FACES] {
         let now_us = (now_ns / 1000) as u32;
         for face in &mut self.faces {
             face.take_if(|face| (now_us.wrapping_sub(face.time_us) as i32).unsigned_abs() > MEMORY_US);
         }
-        self.faces
+        let keep_off = |face @ Face { at: [x, y], .. }: Face| {
+            let beyond = x.abs() - self.half_length;
+            if beyond <= 0.0 || is_mapped(&face) {
+                return face;
+            }
+            Face { at: [x - beyond.min(self.berth).copysign(x), y], ..face }
+        };
+        self.faces.map(|face| face.map(keep_off))
     }
 }

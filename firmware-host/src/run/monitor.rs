@@ -106,9 +106,12 @@ impl Monitor {
         if snapshot.is_planning {
             notify(NotifyState::Watchdog);
         }
-        let mission = |status: &Status| (status.command.state, status.reason, status.hold);
-        let (state, reason, hold) = mission(&snapshot.status);
-        if (state, reason, hold) != mission(&self.latest.status) {
+        // Which sensor is silent is known a planning step after the halt, and matters without one too.
+        let mission = |Snapshot { status, diagnosis, .. }: &Snapshot| {
+            (status.command.state, status.reason, status.hold, diagnosis.silent)
+        };
+        let now @ (state, reason, hold, _) = mission(&snapshot);
+        if now != mission(&self.latest) {
             let held = hold.map(|hold| format!(", held by the host: {hold:?}")).unwrap_or_default();
             let line = format!("{state:?}: {reason:?}{held}: {}", snapshot.diagnosis);
             notify(NotifyState::Status(&line));

@@ -51,7 +51,7 @@ fn on_the_system_clock_it_sets_off_and_its_recording_verifies() {
     let host = robot.start(|host| host);
     robot.go_to(5.0, 0.0);
     robot.run_until_moving();
+    robot.run_until("located", |robot| robot.status().poses > 10);
     let status = host.stop().unwrap();
-    assert!(status.poses > 10);
     assert_eq!(verify_file(&path).unwrap().commands, status.steps);
 }

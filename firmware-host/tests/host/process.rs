@@ -58,6 +58,17 @@ fn a_signal_stops_the_base_and_closes_the_recording() {
 }
 
 #[test]
+fn the_log_names_the_lidar_that_fell_silent() {
+    let (mut robot, host, _folder) = start(LOCKSTEP);
+    robot.run_for(0.5);
+    robot.go_to(5.0, 0.0);
+    robot.run_until_moving();
+    let earlier = host.log().len();
+    robot.lidars.clear();
+    robot.run_until("told", |_| host.log()[earlier..].contains("mapped; LiDAR 1 gives no echoes"));
+}
+
+#[test]
 fn after_a_kill_the_recording_holds_all_that_had_time_to_be_written() {
     let (mut robot, mut host, folder) = start(&format!("{REAL_TIME}record.path = 'run.mcap'"));
     let path = folder.path().join("run.mcap");

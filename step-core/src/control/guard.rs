@@ -2,8 +2,8 @@
 //!
 //! It brakes on a stale input, a value that is not finite, and motion that could not be stopped
 //! short of an obstacle. It has two lists of those: the plan's, and the faces among the raw echoes,
-//! which it follows by its own commands, with no map and no pose. What it lets through is clamped to the limits of speed and acceleration,
-//! and to the directions that a working sensor watches.
+//! which it follows by its own commands, with no map and no pose. What it lets through is clamped to
+//! the limits of speed and acceleration, and to the directions that a working sensor watches.
 
 use crate::config::Robot;
 use crate::geometry::{Footprint, Pose, Twist, Vec2, direction, seconds};
@@ -61,11 +61,10 @@ impl Guard {
 
     /// Takes new faces. `travel` gives where the commands since a time will take the robot.
     pub fn see(&mut self, faces: &[Option<Face>], now_ns: u64, travel: impl Fn(u64) -> Pose) {
-        let placed = faces.iter().flatten().map(|&Face { at, time_us }| {
-            let age_us = ((now_ns / 1000) as u32).wrapping_sub(time_us) as i32;
-            let stamp_ns = now_ns.saturating_add_signed(-1000 * i64::from(age_us));
-            <[f32; 2]>::from(travel(stamp_ns).local(Vec2::new(at[0].into(), at[1].into())).cast::<f32>())
-        });
+        let placed = faces
+            .iter()
+            .flatten()
+            .map(|face| <[f32; 2]>::from(travel(face.stamp_ns(now_ns)).local(face.place()).cast::<f32>()));
         (self.reckoned, self.faces) = (Pose::default(), placed.take(FACES).collect());
     }
 

@@ -13,7 +13,7 @@ use crate::estimator::Estimator;
 use crate::flight::Flight;
 use crate::gait::Gaits;
 use crate::gait::slip::SlipModel;
-use crate::geometry::{Alignment, Vec2};
+use crate::geometry::{Alignment, Vec2, direction, planar, rotate};
 use crate::input::{Input, InputError, Keyframe, Point, PoseDeviation, require};
 use crate::map::Map;
 use crate::movers::{MAX_TRACKS, Movers};
@@ -33,6 +33,8 @@ const STAIRS_EVERY: u32 = 5;
 
 /// A robot that stands still within this many metres of a mover is taken to be waiting for it.
 const COMPANY_RANGE: f64 = 4.0;
+/// The map holds a face if it has an obstacle within this many metres of it.
+const MAPPED_WITHIN: f64 = 0.15;
 
 /// The planning step: map to MPC.
 pub struct Planner<'a> {
@@ -291,7 +293,13 @@ impl<'a> Planner<'a> {
         (plan.state, plan.diagnosis) = (state, diagnosis);
         (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch.order() as f32);
         (plan.fix, plan.alignment) = (fix, self.estimator.alignment());
-        plan.faces = self.proximity.faces(release.now_ns);
+        plan.faces = self.proximity.faces(release.now_ns, |face| {
+            self.estimator.body_at(face.stamp_ns(release.now_ns)).is_some_and(|body| {
+                let body = planar(&body);
+                let place = body.position + rotate(face.place(), direction(body.heading));
+                self.risk.obstacles_near(place, MAPPED_WITHIN).next().is_some()
+            })
+        });
         plan
     }
 

@@ -34,9 +34,11 @@ fn drive_blind(robot: Robot, mut range: impl FnMut(f64, [f64; 3]) -> Option<f64>
     let (mut planner, mut controller) =
         (Planner::new(&config, &mut storage).unwrap(), Controller::new(&config).unwrap());
     let (mut x, mut command, height) = (0.0, Command::default(), config.sensors[0].xyz[2]);
+    let mut farthest = 0.0_f64;
     for step in 0..2400 {
         let stamp_ns = (1000 + step) * PERIOD_NS;
         x += f64::from(command.vx) * 0.005;
+        farthest = farthest.max(x);
         let (orientation, linear) = ([0.0, 0.0, 0.0, 1.0], [command.vx, 0.0, 0.0]);
         let pose = Input::Odometry(Odometry {
             stamp_ns,
@@ -57,14 +59,14 @@ fn drive_blind(robot: Robot, mut range: impl FnMut(f64, [f64; 3]) -> Option<f64>
             controller.deliver(planner.plan(&release, &mut |_| {}));
         }
     }
-    x + 0.5 * robot.length
+    farthest + 0.5 * robot.length
 }
 
 #[test]
 fn with_an_empty_map_the_guard_alone_stops_the_robot_at_a_wall() {
     for robot in [Robot::HUSKY, Robot::JACKAL, Robot::SPOT] {
         let front = drive_blind(robot, |x, way| (way[0] > 0.0).then(|| (5.0 - x) / way[0]));
-        assert!((4.5..5.0).contains(&front), "{front} for {robot:?}");
+        assert!((4.5..4.9).contains(&front), "{front} for {robot:?}");
     }
 }
 

@@ -60,5 +60,10 @@ fn a_dead_end_40_m_deep_is_left_once_and_for_all() {
         (deepest, was_inside) = (if is_inside { deepest.max(x) } else { deepest }, is_inside);
     });
     assert!(entries == 1 && deepest > 25.0, "{entries} entries, to {deepest:.1} m: {}", story(&mission));
-    assert!(mission.travelled() < 125.0 && !has_been(&mission, State::Recovering), "{}", story(&mission));
+    let travelled = mission.travelled();
+    assert!(
+        travelled < 125.0 && !has_been(&mission, State::Recovering),
+        "{travelled:.0} m, to {deepest:.0} m: {}",
+        story(&mission)
+    );
 }

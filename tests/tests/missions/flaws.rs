@@ -167,3 +167,21 @@ fn another_one_is_named_and_left_out() {
         );
     }
 }
+
+/// Taken for the front, the back would pull the pose to and fro with each turn of the sensor.
+#[test]
+fn the_back_of_a_thin_wall_is_not_taken_for_its_front() {
+    for (x, thickness) in [(3.0, 0.06), (3.3, 0.12), (2.8, 0.2)] {
+        let partition = [[-6.0, -0.6], [0.6, 6.0]].map(|y| Solid::block([x, x + thickness], y, [0.0, 2.5]));
+        let mut mission = start(husky(World::flat().with(room([-3.0, 16.0], [-6.0, 6.0])).with(partition)));
+        let mut worst = 0.0_f64;
+        assert_arrives_watching(&mut mission, [6.0, 1.0], 20.0, |mission| {
+            let body = mission.pipeline.stack.planner().latest_plan().body();
+            if let Some(body) = body.filter(|_| mission.base.place()[0] > x) {
+                worst = worst.max((f64::from(body.linear[0]) - mission.base.speed()).abs());
+            }
+        });
+        println!("{worst}");
+        assert!(worst < 0.25, "the speed is off by {worst:.2} m/s behind {thickness} m of wall");
+    }
+}

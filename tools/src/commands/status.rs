@@ -32,15 +32,22 @@ pub struct Args {
     connection: Connection,
 }
 
+/// What `--json` prints.
+#[derive(serde::Serialize)]
+struct All {
+    #[serde(flatten)]
+    status: Status,
+    why: Option<String>,
+    diagnosis: Option<Diagnosis>,
+}
+
 pub fn run(args: Args) -> Result<()> {
     let mut client = args.connection.open()?;
     let (mut before, mut before_at) = (client.status()?, Instant::now());
     if args.json {
-        let mut all = serde_json::to_value(&before)?;
         let diagnosis = client.diagnosis()?;
-        all["why"] = diagnosis.map(|diagnosis| diagnosis.to_string()).into();
-        all["diagnosis"] = serde_json::to_value(diagnosis)?;
-        return Ok(writeln!(io::stdout(), "{all}")?);
+        let all = All { status: before, why: diagnosis.map(|diagnosis| diagnosis.to_string()), diagnosis };
+        return Ok(writeln!(io::stdout(), "{}", serde_json::to_string(&all)?)?);
     }
     let is_live = !args.once && io::stdout().is_terminal();
     loop {

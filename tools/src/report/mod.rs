@@ -93,6 +93,13 @@ impl Report {
             });
         }
         let Some(stage_times) = pipeline.planned() else { return time };
+        // Which sensor is silent is known a planning step after the halt.
+        if let Some(event) = self.events.last_mut().filter(|_| reason == Reason::StaleLidar) {
+            let diagnosis = pipeline.stack.controller().diagnosis();
+            if diagnosis.silent.contains(&true) {
+                event.why = diagnosis.to_string();
+            }
+        }
         self.stage_ms = stage_times.map(|time| time.as_secs_f64() * 1e3);
         self.moments.offer(|| {
             let moment = Moment::of(pipeline, time, self.stage_ms);

@@ -85,6 +85,17 @@ fn a_drive_gives_its_figures_and_a_route_around_the_wall() {
 }
 
 #[test]
+fn the_report_names_the_lidar_that_fell_silent() {
+    let packets = packets(0);
+    let folder =
+        folder_with(&[records(&packets[..220], 2368, on_time), records(&packets[700..], 2368, on_time)]);
+    figures(&folder, &["--height", "1.1", "--poses", "drive.tum", "--goal", "500007,0", "--out", "."]);
+    let data = report_data(&folder.path().join("report.html"));
+    assert!(data["events"].to_string().contains("LiDAR 1 gives no echoes"), "{}", data["events"]);
+    assert!(data["heading"].to_string().contains("Pose clock"), "{}", data["heading"]);
+}
+
+#[test]
 fn without_a_goal_there_is_no_route() {
     let folder = folder_with(&[records(&packets(0)[..100], 2368, on_time)]);
     let figures = figures(&folder, &[]);

@@ -136,7 +136,7 @@ impl<'a> Feed<'a> {
         let marks = &self.sources[sensor].marks[..self.sources[sensor].count];
         let first = marks.iter().position(|mark| span.holds(mark)).unwrap_or(marks.len());
         let end = marks.iter().rposition(|mark| span.holds(mark)).map_or(first, |last| last + 1);
-        Scan { marks: &marks[first..end], span }
+        Scan { marks: &marks[first..end], span, eye: self.sources[sensor].mounting.position }
     }
 
     pub fn drop_before(&mut self, sensor: usize, stamp_ns: u64) {

@@ -77,7 +77,8 @@ impl Matcher<'_> {
         let (mut information, mut gradient) = (SMatrix::<f32, 12, 12>::zeros(), SVector::<f32, 12>::zeros());
         for (index, (mark, share)) in self.scan.points(effort.budget).enumerate() {
             let (place, arm) = motion.place(mark.at, share);
-            let Some(contact) = self.surfaces.contact(&place, mark.range, effort.doubt, index) else {
+            let ray = motion.direction(self.scan.ray(mark));
+            let Some(contact) = self.surfaces.contact(&place, ray, mark.range, effort.doubt, index) else {
                 continue;
             };
             survey.iter_mut().for_each(|survey| survey.near_planes += 1.0);

@@ -64,6 +64,10 @@ pub(super) struct Patch {
     sum: [f32; 3],
     /// xx, xy, xz, yy, yz, zz.
     products: [f32; 6],
+    /// The sum of the places that its points were seen from.
+    eyes: [f32; 3],
+    /// 1 if its planes are a post's, which look alike from every side.
+    is_post: u32,
 }
 
 impl Patch {
@@ -75,13 +79,23 @@ impl Patch {
         self.planes[0].variance > 0.0
     }
 
+    /// Whether its plane was seen from the other side than `eye`, given from the voxel's centre. What
+    /// that eye sees here is then another surface, such as the back of a thin wall.
+    pub fn is_behind(&self, eye: Vector3<f32>) -> bool {
+        let Plane { normal, offset, .. } = self.planes[0];
+        let normal = Vector3::from(normal);
+        let then = normal.dot(&Vector3::from(self.eyes)) - offset * f32::from(self.count);
+        self.is_post == 0 && then * (normal.dot(&eye) - offset) < 0.0
+    }
+
     /// Whether it has had a point in the same column of parts as a place, given from the voxel's centre.
     pub fn has_seen_over(&self, at: Vector3<f32>, grade: &Grade) -> bool {
         self.parts >> (grade.part(at.x) + 4 * grade.part(at.y)) & 0x0001_0001_0001_0001 != 0
     }
 
-    /// Offers a point, given from the voxel's centre, of the scan lines whose bits are in `lines`.
-    pub fn add(&mut self, at: Vector3<f32>, lines: u32, grade: &Grade) {
+    /// Offers a point of the scan lines whose bits are in `lines`. It and its `eye` are given from the
+    /// voxel's centre.
+    pub fn add(&mut self, at: Vector3<f32>, eye: Vector3<f32>, lines: u32, grade: &Grade) {
         let bit = 1 << (grade.part(at.x) + 4 * grade.part(at.y) + 16 * grade.part(at.z));
         // A new part pays for later points, not for this one: that would favour the tails of the noise.
         let is_taken = self.credit > 0;
@@ -95,6 +109,7 @@ impl Patch {
         self.credit -= 1;
         self.count += 1;
         self.lines |= lines;
+        self.eyes = (eye + Vector3::from(self.eyes)).into();
         let [x, y, z]: [f32; 3] = at.into();
         self.sum.iter_mut().zip([x, y, z]).for_each(|(sum, v)| *sum += v);
         self.products
@@ -104,6 +119,7 @@ impl Patch {
         if u32::from(self.count) >= self.refit_at {
             self.refit_at = u32::from(self.count + 2 + self.count / 8);
             self.planes = self.fit(grade).unwrap_or([Plane::zeroed(); 2]);
+            self.is_post = u32::from(self.planes[0].normal != self.planes[1].normal);
         }
     }
 
@@ -171,7 +187,12 @@ mod tests {
         let (mut patch, mut rng) = (Patch::new(0), fastrand::Rng::with_seed(1));
         for _ in 0..1000 {
             let noise = Vector3::from_fn(|_, _| 0.02 * (rng.f32() - 0.5));
-            patch.add(shape(0.9 * (rng.f32() - 0.5), 0.9 * (rng.f32() - 0.5)) + noise, lines, &GRADE);
+            patch.add(
+                shape(0.9 * (rng.f32() - 0.5), 0.9 * (rng.f32() - 0.5)) + noise,
+                Vector3::z(),
+                lines,
+                &GRADE,
+            );
         }
         patch
     }
@@ -182,6 +203,16 @@ mod tests {
         let normal = Vector3::new(-0.3, 0.2, 1.0).normalize();
         assert!((Vector3::from(plane.normal) - normal).norm() < 0.01);
         assert!((plane.offset - 0.1 * normal.z).abs() < 0.002);
+    }
+
+    #[test]
+    fn a_surface_has_a_back_and_a_post_none() {
+        let floor = patch_of(|x, y| Vector3::new(x, y, 0.1), 3);
+        assert!(
+            floor.is_behind(Vector3::new(9.0, 0.0, -0.1)) && !floor.is_behind(Vector3::new(9.0, 0.0, 0.3))
+        );
+        let post = patch_of(|x, _| Vector3::new(0.1, 0.1, x), 3);
+        assert!(post.is_flat() && !post.is_behind(Vector3::x()) && !post.is_behind(-Vector3::x()));
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The points that are registered, and the stretches of time that they are taken in.
 
 use bytemuck::{Pod, Zeroable};
+use nalgebra::Vector3;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -51,9 +52,16 @@ impl Span {
 pub(in crate::estimator) struct Scan<'f> {
     pub(super) marks: &'f [Mark],
     pub(super) span: Span,
+    /// The sensor, in the frame of the marks.
+    pub(super) eye: Vector3<f32>,
 }
 
 impl Scan<'_> {
+    /// From the sensor to a point.
+    pub fn ray(&self, mark: &Mark) -> [f32; 3] {
+        (Vector3::from(mark.at) - self.eye).into()
+    }
+
     /// At most `budget` points, evenly picked, each with its share of the way through the span.
     pub fn points(&self, budget: usize) -> impl Iterator<Item = (&Mark, f32)> {
         let per_us = 1000.0 / self.span.length_ns as f32;

@@ -19,6 +19,8 @@ const WAYS: usize = 4;
 const MEMORY: u32 = 4800;
 /// Steps after which a patch without a plane starts afresh, in case a passer-by spoilt it.
 const SECOND_CHANCE: u32 = 800;
+/// Steps after which a plane that is now seen only from behind gives way to that side's surface.
+const TURNOVER: u32 = 20;
 
 /// The sides share no factor, so a surface on one grid's boundary is inside the others' voxels.
 const GRADES: [Grade; 4] = [
@@ -70,29 +72,49 @@ impl<'a> Surfaces<'a> {
 
     pub fn add_scan(&mut self, scan: Scan<'_>, motion: &Motion) {
         for (mark, share) in scan.points(SCAN_BUDGET) {
-            self.add(&motion.place(mark.at, share).0, mark.range, mark.lines);
+            self.add(
+                &motion.place(mark.at, share).0,
+                motion.direction(scan.ray(mark)),
+                mark.range,
+                mark.lines,
+            );
         }
     }
 
-    fn add(&mut self, place: &Vector3<f64>, range: f32, lines: u32) {
+    fn add(&mut self, place: &Vector3<f64>, ray: Vector3<f32>, range: f32, lines: u32) {
         for (level, grade) in GRADES.iter().enumerate().filter(|(_, grade)| range < grade.range) {
             let (key, within) = locate(place, level);
             let slot = self.find(key).unwrap_or_else(|| self.claim(key));
             let (unseen, patch) = (self.unseen(slot), &mut self.patches[slot]);
-            if unseen > MEMORY || (!patch.is_flat() && self.step.wrapping_sub(patch.born) > SECOND_CHANCE) {
+            let is_behind = patch.is_behind(within - ray);
+            if is_behind && unseen <= TURNOVER {
+                continue;
+            }
+            if is_behind
+                || unseen > MEMORY
+                || (!patch.is_flat() && self.step.wrapping_sub(patch.born) > SECOND_CHANCE)
+            {
                 *patch = Patch::new(self.step);
             }
             patch.seen = self.step;
-            patch.add(within, lines, grade);
+            patch.add(within, within - ray, lines, grade);
         }
     }
 
-    /// The plane for a point that may be misplaced by `doubt` metres. Smaller voxels are passed over.
-    /// A post has two planes, which points take in `turn`.
-    pub fn contact(&self, place: &Vector3<f64>, range: f32, doubt: f32, turn: usize) -> Option<Contact<'_>> {
+    /// The plane for the end of a ray that may be misplaced by `doubt` metres. Smaller voxels are passed
+    /// over. A post has two planes, which points take in `turn`.
+    pub fn contact(
+        &self,
+        place: &Vector3<f64>,
+        ray: Vector3<f32>,
+        range: f32,
+        doubt: f32,
+        turn: usize,
+    ) -> Option<Contact<'_>> {
         let suits = |level: &usize| range < GRADES[*level].range && GRADES[*level].side > 1.5 * doubt;
         (0..GRADES.len()).filter(suits).find_map(|level| {
             self.flat_patch(place, level)
+                .filter(|(patch, within)| !patch.is_behind(within - ray))
                 .map(|(patch, within)| Contact::new(&patch.planes[turn % 2], &within))
         })
     }
