@@ -35,6 +35,11 @@ pub trait Terrain {
     /// The cost of each cell width travelled into `cell`, from 1 to 1000. Infinity or NaN blocks it.
     fn cost(&mut self, cell: usize) -> f32;
 
+    /// Whether nothing bars the move between two neighbouring cells, such as a wall on their edge.
+    fn joins(&self, _from: usize, _to: usize) -> bool {
+        true
+    }
+
     /// If the route may end at `cell`, the cost still to pay: at least the [`octile`] distance to the target.
     fn exit_cost(&mut self, cell: usize) -> Option<f32>;
 }
@@ -240,6 +245,9 @@ impl<'a> Search<'a> {
     ) -> bool {
         let length = if DIRECTION < 4 { STRAIGHT } else { DIAGONAL };
         let cell = from.wrapping_add_signed(self.offset(DIRECTION));
+        if !terrain.joins(from, cell) {
+            return false;
+        }
         let known = self.costs[cell];
         if known <= so_far.saturating_add(length) {
             return known != BLOCKED;

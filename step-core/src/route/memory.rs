@@ -15,6 +15,10 @@ const SCALE: usize = 4;
 const FULL: u8 = 1;
 /// A local search found it cut off. A gap too narrow for the robot can be too short to show as full.
 const CUT_OFF: u8 = 2;
+/// The robot cannot cross its edge towards +x, or +y. A thin wall may fill no cell, but closes these.
+const EAST: u8 = 8;
+const NORTH: u8 = 16;
+const WALLS: u8 = FULL | EAST | NORTH;
 
 pub(super) struct Memory<'a> {
     frame: MapFrame,
@@ -62,17 +66,27 @@ impl<'a> Memory<'a> {
         })
     }
 
-    /// Copies what the local map knows. What it has not seen since it scrolled stays as remembered.
-    pub fn learn(&mut self, travel: &mut Travel<'_>, survey: &Survey<'_>) {
-        let local = survey.risk.frame;
+    /// Copies what the local map knows. A wall is forgotten only on a near look, since from afar and
+    /// at a slant it shows later than the ground before it.
+    pub fn learn(&mut self, travel: &mut Travel<'_>, survey: &Survey<'_>, robot: Vec2) {
+        let (local, side) = (survey.risk.frame, survey.risk.frame.side);
+        let near = 0.25 * side as f64 * local.resolution;
+        let mut is_closed = |member: usize| travel.cost(survey, member).is_infinite();
         for (first, cell) in Self::blocks(self.frame, local) {
-            if members(first, local.side).all(|member| travel.cost(survey, member).is_infinite()) {
-                self.cells[cell] |= FULL;
-            } else if self.cells[cell] & FULL != 0
-                && members(first, local.side).any(|member| survey.map.is_observed(member))
-            {
-                self.cells[cell] &= !FULL;
+            let mut walls = FULL * u8::from(members(first, side).all(&mut is_closed));
+            for (edge, at, across, along) in [(EAST, first % side, 1, side), (NORTH, first / side, side, 1)] {
+                let mut rim = (0..SCALE).map(|i| first + (SCALE - 1) * across + i * along);
+                if at + SCALE < side && rim.all(|member| is_closed(member) || is_closed(member + across)) {
+                    walls |= edge;
+                }
             }
+            if self.cells[cell] & WALLS & !walls != 0
+                && (local.middle_of(first) - robot).norm() < near
+                && members(first, side).any(|member| survey.map.is_observed(member))
+            {
+                self.cells[cell] &= !WALLS;
+            }
+            self.cells[cell] |= walls;
         }
     }
 
@@ -81,7 +95,7 @@ impl<'a> Memory<'a> {
         const REACHED: u8 = 4;
         for (first, cell) in Self::blocks(self.frame, local) {
             let reached = members(first, local.side).any(|member| search.was_reached(member));
-            self.cells[cell] = self.cells[cell] & FULL | if reached { REACHED } else { 0 };
+            self.cells[cell] = self.cells[cell] & WALLS | if reached { REACHED } else { 0 };
         }
         for (_, cell) in Self::blocks(self.frame, local) {
             let beside = [cell - 1, cell + 1, cell - local.side, cell + local.side];
@@ -147,7 +161,18 @@ impl Terrain for Remembered<'_> {
         // Many ways across a grid are equally short. This picks the one nearest the straight line.
         let [dx, dy] = self.offset(cell);
         let aside = (dx * self.way[1] - dy * self.way[0]).abs();
-        if self.cells[cell] == 0 { 1.0 + (0.002 * aside).min(0.03) } else { f32::INFINITY }
+        if self.cells[cell] & (FULL | CUT_OFF) == 0 { 1.0 + (0.002 * aside).min(0.03) } else { f32::INFINITY }
+    }
+
+    fn joins(&self, from: usize, to: usize) -> bool {
+        let is_open = |a: usize, b: usize| {
+            let edge = if a.abs_diff(b) == 1 { EAST } else { NORTH };
+            a == b || self.cells[a.min(b)] & edge == 0
+        };
+        // Only the start can be full, and the robot has to leave it somehow.
+        let corners = [from - from % self.side + to % self.side, to - to % self.side + from % self.side];
+        self.cells[from] & FULL != 0
+            || corners.iter().any(|&corner| is_open(from, corner) && is_open(corner, to))
     }
 
     fn exit_cost(&mut self, cell: usize) -> Option<f32> {

@@ -203,7 +203,7 @@ impl<'a> Router<'a> {
                 false => self.at_once(Leg::WayOut),
             },
             Leg::WayOut => {
-                self.memory.learn(&mut self.travel, survey);
+                self.memory.learn(&mut self.travel, survey, from);
                 match self.memory.way_out(&mut self.search, self.budget, from, destination.point, frame) {
                     Some(point) => self.at_once(Leg::Via(point, MEMORY_PERIOD)),
                     None => self.give_up(),

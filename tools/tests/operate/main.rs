@@ -79,8 +79,7 @@ fn orders_are_confirmed_and_show_in_the_status() {
     let goal = serde_json::json!({ "x": -3.0, "y": 4.5, "yaw": -1.570_796_4, "tolerance": 0.5 });
     assert_eq!((&status()["goal"], &status()["alpha"]), (&goal, &0.25.into()));
     let shown = run("status", 0);
-    let lines =
-        ["-3.00, 4.50; alpha 0.25", "why  ", "mount 1    xyz 0.000 0.000 0.800 m (+- 0.050", "pose clock"];
+    let lines = ["-3.00, 4.50; alpha 0.25", "why        no goal has been given", "pose clock"];
     assert!(lines.iter().all(|line| shown.contains(line)), "{shown}");
     run("stop", 0);
     assert!(status()["goal"].is_null());
@@ -130,6 +129,8 @@ fn waypoints_are_visited_in_order_and_yield_to_a_stop() {
     assert!(finish(tour, 0).ends_with("Arrived.\n"));
     let visit = |x: f64, y: f64| track.iter().position(|at| (at[0] - x).hypot(at[1] - y) < 0.31).unwrap();
     assert!(visit(2.0, 0.0) < visit(2.0, 2.0));
+    let shown = stepctl(folder.path(), &format!("status --host {link} --timeout 100"), 0);
+    assert!(shown.contains("it is at the goal") && shown.contains("mount 1    xyz "), "{shown}");
 
     let tour = spawn(folder.path(), &arguments);
     while tick().1 != State::Driving {
