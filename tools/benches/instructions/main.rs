@@ -18,8 +18,8 @@ use step_tools::bench::{Axis, Case, Load};
 
 const BASELINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/instructions/baseline.md");
 const TOLERANCE: f64 = 1.1;
-const COLUMNS: [&str; 10] =
-    ["packet", "input", "perception", "map", "risk", "route", "mpc", "cycle", "control", "qp"];
+const COLUMNS: [&str; 11] =
+    ["packet", "input", "estimation", "perception", "map", "risk", "route", "mpc", "cycle", "control", "qp"];
 const HEADING: &str = "\
 # Instruction counts
 
