@@ -29,6 +29,8 @@ pub(super) fn run(
     let mut config = Config::new(Robot::SPOT);
     config.sensors = std::iter::repeat_n(config.sensors[0].clone(), sensors).collect();
     config.capacity = capacity;
+    // Waiting to be registered, the full buffers would be mapped one at a time between the steps.
+    config.capacity.registration = false;
     let mut storage = Vec::new();
     let mut pipeline = Pipeline::new(&config, &mut storage)?;
     let site = Site::new(&config, pipeline.stack.planner().map_frame().side);

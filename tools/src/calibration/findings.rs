@@ -5,6 +5,8 @@ use std::fmt;
 use serde::Serialize;
 use step_core::{Calibration, Config};
 
+use crate::report::describe_offset;
+
 /// A value counts as observed once its standard deviation is below this, in metres, degrees and seconds.
 const OBSERVED: [f32; 3] = [0.025, 0.7, 0.015];
 /// For a mount's x, y, z, roll, pitch and yaw, each about or along the body's axes: the name, and the cure.
@@ -20,15 +22,6 @@ const TURNS: &str =
     "turn both ways, among walls, trees or rocks that every LiDAR sees, with more than wheel odometry";
 const FLOOR: &str = "stand on a flat, open floor, or drive 10 m or more over firm ground";
 const CLOCK: &str = "start, stop and weave for 20 s, with a localiser running";
-
-/// The clock offset in words.
-pub fn describe_clock(calibration: &Calibration) -> String {
-    describe_offset(calibration.clock_offset.into(), calibration.clock_offset_deviation)
-}
-
-fn describe_offset(offset: f64, deviation: f32) -> String {
-    format!("stamps {:+.1} ms from the LiDAR's time (+- {:.1})", 1e3 * offset, 1e3 * deviation)
-}
 
 /// The outcome of a calibration. What was not observed keeps its configured value.
 #[derive(Clone, Debug, Serialize)]

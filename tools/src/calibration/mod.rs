@@ -10,7 +10,7 @@ use firmware_host::recording::Recording;
 use firmware_host::{Event, Localiser};
 use step_core::{Config, Input, Tracking};
 
-pub use findings::{Findings, describe_clock};
+pub use findings::Findings;
 
 use crate::capture::Survey;
 use crate::replay::{Merged, Poses};

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use step_core::Diagnosis;
 use step_hal::link::Status;
-use step_tools::calibration::describe_clock;
+use step_tools::report::describe_clock;
 
 use super::connection::Connection;
 

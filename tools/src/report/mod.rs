@@ -3,6 +3,7 @@
 //! The page gets one JSON object and builds itself from that, setting only `textContent`. So text from a
 //! user's file is never parsed as markup. However long the run, the page stays under about 6 MB.
 
+mod clock;
 mod layers;
 mod moment;
 mod series;
@@ -15,9 +16,10 @@ use serde::Serialize;
 use serde_json::json;
 use step_core::{LETHAL, MAX_SENSORS, Reason, State};
 
-use crate::calibration::describe_clock;
 use crate::pipeline::Pipeline;
 use crate::timings::STAGES;
+pub use clock::describe_clock;
+pub(crate) use clock::describe_offset;
 use layers::LayerHistory;
 pub use layers::read_layer;
 use moment::Moment;
