@@ -37,7 +37,7 @@ def test_packets_decode_as_they_do_bare_and_replay_with_their_odometry(kind: str
     assert decoded.stdout == stepctl("decode", bare).stdout
     figures = replay(bag)
     assert (figures["packets"], figures["points"]) == (300, 300 * 384)
-    assert figures["travelled_m"] == pytest.approx(0.43, abs=0.05)
+    assert figures["travelled_m"] == pytest.approx(0.4, abs=0.02)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -105,7 +105,7 @@ def test_odometry_on_another_clock_is_matched_by_the_times_of_recording(tmp_path
     bag = drive.write(tmp_path, drive.clouds(), drive.odometry(skew_ns=-(10**12)))
     done = stepctl("replay", bag, "--out", tmp_path / "out", "--json")
     assert "1000.0 s apart" in done.stderr
-    assert json.loads(done.stdout)["travelled_m"] == pytest.approx(0.73, abs=0.05)
+    assert json.loads(done.stdout)["travelled_m"] == pytest.approx(0.7, abs=0.02)
 
 
 @pytest.mark.parametrize("kind", ["ros1", "ros1-lz4", "mcap", "mcap-storage"])

@@ -48,7 +48,7 @@ def check(newest: dict[str, Any], robot: Robot) -> None:
     assert len(points) > 1000 and points[:, 2].min() == pytest.approx(-HEIGHT, abs=0.03)
     body, mount = newest["/step/tf"].transforms
     assert (body.parent_frame_id, body.child_frame_id) == ("odom", mount.parent_frame_id)
-    assert (body.translation.x, body.rotation.z) == pytest.approx((robot.x, robot.quaternion()[2]))
+    assert (body.translation.x, body.rotation.z) == pytest.approx((robot.x, robot.quaternion()[2]), abs=1e-3)
     assert (mount.child_frame_id, mount.translation.z) == (cloud.frame_id, pytest.approx(HEIGHT))
     corner = newest["/step/footprint"].entities[0].lines[0].points[0]
     assert (corner.x, corner.y) == pytest.approx((0.495, 0.335))

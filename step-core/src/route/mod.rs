@@ -206,6 +206,10 @@ impl<'a> Router<'a> {
                 self.memory.learn(&mut self.travel, survey, from);
                 match self.memory.way_out(&mut self.search, self.budget, from, destination.point, frame) {
                     Some(point) => self.at_once(Leg::Via(point, MEMORY_PERIOD)),
+                    // No local search has run yet, and only one can tell where to take a closer look.
+                    None if !is_well_inside(&frame, destination.point) => {
+                        self.at_once(Leg::Via(destination.point, 0.0))
+                    }
                     None => self.give_up(),
                 }
             }

@@ -67,3 +67,13 @@ fn a_dead_end_40_m_deep_is_left_once_and_for_all() {
         story(&mission)
     );
 }
+
+#[test]
+fn a_goal_beyond_the_map_is_given_up_only_after_a_closer_look() {
+    let world = World::flat().with(room([-3.0, 7.0], [-4.0, 4.0]));
+    let mut mission = start(husky(world));
+    mission.run_for(2.0);
+    mission.go_to([20.0, 0.0]).unwrap();
+    assert!(mission.run_until(30.0, |mission| mission.state() == State::Blocked), "{}", story(&mission));
+    assert!(mission.base.place()[0] > 2.0, "{}", story(&mission));
+}

@@ -144,7 +144,12 @@ impl Replay<'_, '_> {
             readings.timelines().next().map_or((0, 0), |first| (first.offset_ns, first.steps_back));
         // Two more planning steps map the last packets: the first waits for more.
         let tail_ns = 2 * u64::from(timing.plan_every) * timing.control_period_ns();
+        let travelled = clock.replay.travelled;
         clock.run_to(clock.next_step_ns.saturating_add(tail_ns), offset_ns)?;
+        if poses.is_some() {
+            // The poses may go on after the capture.
+            clock.replay.travelled = travelled;
+        }
 
         if let Some(scout) = clock.scout {
             warnings.extend(scout.warnings());
