@@ -7,8 +7,7 @@ cargo test --workspace -- --ignored
 
 ground=$STEP_TEST_DATA/../proving-ground/run
 "$ground" >/dev/null # installs its packages once, before two of it run at a time
-# Seed 0 of the flaws holds a known failure: see docs/missions.md.
-{ "$ground" terrain --seeds 0 && "$ground" flaws --seeds 1; } &
+"$ground" terrain flaws --seeds 0 &
 terrain=$!
 "$ground" basic faults legged beyond barn perils --seeds 0
 "$STEP_TEST_DATA/../field-data/run" ringless dense short-grass no-stairs stairs trunks formats
