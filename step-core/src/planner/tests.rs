@@ -77,3 +77,17 @@ fn it_does_not_brake_for_thick_dust() {
         drive_blind(Robot::HUSKY, |_, _| (random.signed() > 0.2).then(|| 3.1 + 2.5 * random.signed()));
     assert_eq!(front, drive_blind(Robot::HUSKY, |_, _| None));
 }
+
+/// The sward starts at x = 2, and each ray enters it by a random depth.
+#[test]
+fn it_does_not_brake_for_knee_high_grass() {
+    const HEIGHT: f64 = 0.5;
+    const MEAN_DEPTH: f64 = 0.5;
+    let (mut random, eye) = (Random::new(), Config::new(Robot::HUSKY).sensors[0].xyz[2]);
+    let front = drive_blind(Robot::HUSKY, |x, way| {
+        let to_edge = if x < 2.0 { (way[0] > 0.0).then(|| (2.0 - x) / way[0])? } else { 0.0 };
+        let to_top = (way[2] < 0.0).then(|| (HEIGHT - eye) / way[2])?;
+        Some(to_edge.max(to_top) - MEAN_DEPTH * libm::log(0.5 - 0.5 * random.signed()))
+    });
+    assert_eq!(front, drive_blind(Robot::HUSKY, |_, _| None));
+}

@@ -107,11 +107,14 @@ fn a_worn_robot_takes_the_wide_bridge_over_a_chasm() {
         .with_pit(chasm([-4.5, -0.41]), 2.0)
         .with_pit(chasm([0.41, 2.0]), 2.0)
         .with(room([-2.0, 9.0], [-4.5, 4.5]));
-    let mut mission = start(Scenario::new(three_lidars(Robot::HUSKY), world).worn());
-    assert_arrives_watching(&mut mission, [8.0, 0.0], 45.0, |mission| {
-        let [x, y, _] = mission.base.place();
-        assert!(!(4.0..5.5).contains(&x) || y > 2.0, "{}", story(mission));
-    });
+    for seed in 0..2 {
+        let mut scenario = Scenario::new(three_lidars(Robot::HUSKY), world.clone()).worn();
+        scenario.seed = seed;
+        assert_arrives_watching(&mut start(scenario), [8.0, 0.0], 45.0, |mission| {
+            let [x, y, _] = mission.base.place();
+            assert!(!(4.0..5.5).contains(&x) || y > 2.0, "{}", story(mission));
+        });
+    }
 }
 
 #[test]
