@@ -161,6 +161,9 @@ fn explain(reason: Reason) -> &'static str {
         Reason::PoseUnobservable => "the LiDAR alone cannot tell how the robot moves, so add wheel odometry",
         Reason::PoseLost => "LiDAR odometry lost its map and the frame has slipped, so give a new goal",
         Reason::SensorMisplaced => "the LiDAR that it steers by cannot be believed",
+        Reason::PoorVisibility => {
+            "dust, rain or snow is too thick to see through, so it waits for clearer air"
+        }
     }
 }
 
@@ -175,5 +178,7 @@ fn describe(factor: Factor) -> &'static str {
         Factor::Slip => "slippery ground",
         Factor::Stairs => "the side of a flight of stairs",
         Factor::Application => "a keep-out zone",
+        Factor::Vegetation => "plants",
+        Factor::Visibility => "thick air",
     }
 }

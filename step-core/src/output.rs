@@ -116,6 +116,8 @@ pub enum Reason {
     PoseLost,
     /// The sensor that the robot steers by is far from its configured mount.
     SensorMisplaced,
+    /// The air ahead is too thick to see an obstacle in time to stop. It resumes once that clears.
+    PoorVisibility,
 }
 
 /// The stages of a planning step.
@@ -156,6 +158,10 @@ pub enum Layer {
     Mean(Factor),
     /// The standard deviation of one factor.
     Deviation(Factor),
+    /// Height of the soft plants that may be driven through; NaN where there are none.
+    Vegetation,
+    /// The share of rays that dust, rain or snow stop in each metre; 0 in clear air.
+    Extinction,
 }
 
 /// A source of risk.
@@ -182,4 +188,8 @@ pub enum Factor {
     Stairs,
     /// The application's own [`RiskLayer`](crate::RiskLayer).
     Application,
+    /// Soft plants within `max_vegetation`.
+    Vegetation,
+    /// Dust, rain, snow or spray.
+    Visibility,
 }

@@ -77,10 +77,10 @@ pub struct Release {
 
 impl Release {
     /// The same, with what the planner has found out since the controller last heard from it.
-    pub(crate) fn completed(&self, fix: &Fix, pose_fault: Option<Reason>) -> Self {
+    pub(crate) fn completed(&self, fix: &Fix, fault: Option<Reason>) -> Self {
         Self {
             pose: if self.has_pose { self.pose } else { fix.odometry.pose() },
-            fault: self.fault.or(pose_fault),
+            fault: self.fault.or(fault),
             ..*self
         }
     }
@@ -141,8 +141,8 @@ pub struct Plan {
     /// The motion and the hazards are in the map frame.
     pub(crate) alignment: Alignment,
     pub(crate) fix: Option<Fix>,
-    /// Why that must not be driven on.
-    pub(crate) pose_fault: Option<Reason>,
+    /// Why that, or the view, must not be driven on.
+    pub(crate) fault: Option<Reason>,
     pub(crate) faces: [Option<Face>; FACES],
     pub(crate) gait: Gait,
     pub(crate) crouch: f32,
@@ -161,7 +161,7 @@ impl Default for Plan {
             diagnosis: Diagnosis::default(),
             alignment: Alignment::default(),
             fix: None,
-            pose_fault: None,
+            fault: None,
             faces: [None; FACES],
             gait: Gait::Walk,
             crouch: 0.0,
@@ -194,18 +194,16 @@ impl Plan {
             .map(move |&[x, y]| origin + Vec2::new(x.into(), y.into()))
     }
 
-    /// Keeps, for each bearing from the motion's start, the nearest corner of the boxes.
-    pub(crate) fn set_hazards(&mut self, boxes: impl Iterator<Item = [Vec2; 2]>) {
+    /// Keeps the nearest of the points in each bearing from the motion's start.
+    pub(crate) fn set_hazards(&mut self, points: impl Iterator<Item = Vec2>) {
         let origin = self.motion.stages[0].0.position;
         self.hazards = [[f32::INFINITY; 2]; HAZARDS];
-        for [low, high] in boxes {
-            let [low, high] = [low, high].map(|corner| (corner - origin).cast::<f32>());
-            for [x, y] in [[low.x, low.y], [high.x, low.y], [low.x, high.y], [high.x, high.y]] {
-                let kept = &mut self.hazards[sector_of(x, y) * HAZARDS / SECTORS];
-                if x * x + y * y < kept[0] * kept[0] + kept[1] * kept[1] {
-                    *kept = [x, y];
-                }
+        points.for_each(|point| {
+            let [x, y] = (point - origin).cast::<f32>().into();
+            let kept = &mut self.hazards[sector_of(x, y) * HAZARDS / SECTORS];
+            if x * x + y * y < kept[0] * kept[0] + kept[1] * kept[1] {
+                *kept = [x, y];
             }
-        }
+        });
     }
 }

@@ -1,8 +1,9 @@
 //! Upright faces near the body, straight from the raw echoes: the guard's own eyes.
 //!
-//! It uses no pose, no map and no calibration, so it holds when those are wrong. A face is several
-//! echoes at one distance in one bearing, higher from lowest to highest than the robot can step. Each
-//! must follow two like it on its scan line, which dust and blades of grass do not.
+//! Finding them takes no pose, no map and no calibration, so it holds when those are wrong. A face is
+//! several echoes at one distance in one bearing, higher from lowest to highest than the robot can step.
+//! Each must follow two like it on its scan line, which dust does not. Thick plants may, so a face must
+//! also rise above those that the robot may drive through.
 
 use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::{SECTORS, sector_of};
@@ -20,10 +21,10 @@ const MIN_ECHOES: u8 = 4;
 const ROOF_DOUBT: [f32; 2] = [0.05, 0.1];
 /// Seconds of driving at top speed that are looked at, beyond the stopping distance.
 const LOOK_AHEAD: f64 = 0.6;
-/// Microseconds that one pass over a bearing takes at most, and for which a face is remembered: one
-/// turn at the slowest spin.
+/// The longest that one pass over a bearing takes.
 const PASS_US: u32 = 20_000;
-const MEMORY_US: u32 = 250_000;
+/// A face is remembered for one turn at the slowest spin.
+const MEMORY_NS: u64 = 250_000_000;
 const RINGS: usize = 128;
 /// A face shows too little of its height from nearer than this many metres to the body, or to the
 /// sensor's least range.
@@ -51,6 +52,7 @@ pub(crate) struct Proximity {
     /// How far ahead of the footprint, or behind it, a face is still sure to be seen.
     berth: f32,
     max_step: f32,
+    max_vegetation: f32,
     /// With the body as low as it goes.
     height: f32,
 }
@@ -71,6 +73,7 @@ impl Proximity {
             berth: berth as f32,
             half_length: 0.5 * robot.length as f32,
             max_step: robot.max_step as f32,
+            max_vegetation: robot.max_vegetation as f32,
             height: (robot.height - robot.max_crouch) as f32,
         }
     }
@@ -112,6 +115,7 @@ impl Proximity {
             return;
         }
         if surface.echoes >= MIN_ECHOES
+            && surface.top > self.max_vegetation
             && surface.top - surface.low > MIN_HEIGHT.max(self.max_step + 0.5 * DEPTH)
         {
             self.faces[bearing] = Some(Face { at: [x, y], time_us });
@@ -121,9 +125,8 @@ impl Proximity {
     /// The faces that have been seen lately. One that the map does not hold would be forgotten if the
     /// robot crept too near to see it, so it is given as nearer than it is.
     pub fn faces(&mut self, now_ns: u64, is_mapped: impl Fn(&Face) -> bool) -> [Option<Face>; FACES] {
-        let now_us = (now_ns / 1000) as u32;
         for face in &mut self.faces {
-            face.take_if(|face| (now_us.wrapping_sub(face.time_us) as i32).unsigned_abs() > MEMORY_US);
+            face.take_if(|face| face.stamp_ns(now_ns).abs_diff(now_ns) > MEMORY_NS);
         }
         let keep_off = |face @ Face { at: [x, y], .. }: Face| {
             let beyond = x.abs() - self.half_length;

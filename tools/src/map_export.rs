@@ -1,4 +1,4 @@
-//! The map of a whole run, for other tools: Nav2's PNG and YAML, and GeoTIFFs of height and risk.
+//! The map of a whole run, for other tools: Nav2's PNG and YAML, and a GeoTIFF for each band.
 //!
 //! The stack's map scrolls with the robot and forgets. This one keeps each cell as it was last seen.
 
@@ -25,8 +25,12 @@ const OCCUPIED: u8 = 0;
 const UNKNOWN: u8 = 205;
 const FREE: u8 = 254;
 
-/// Height and CVaR, each NaN where it is not known.
-type Cell = [f32; 2];
+/// The files of the bands, in their order.
+const BANDS: [&str; 5] = ["height.tif", "risk.tif", "vegetation.tif", "extinction.tif", "movers.tif"];
+
+/// A value for each band, or NaN where it is not known.
+type Cell = [f32; BANDS.len()];
+const UNKNOWN_CELL: Cell = [f32::NAN; BANDS.len()];
 
 /// Every cell that a run has seen.
 #[derive(Debug, Default)]
@@ -34,6 +38,8 @@ pub struct MapExport {
     /// Where the stack's map lay at first. Cells and tiles count from its origin.
     first: Option<MapFrame>,
     tiles: HashMap<[i64; 2], Box<[Cell; TILE * TILE]>>,
+    /// x, y and radius of those seen since the last copy.
+    movers: Vec<[f64; 3]>,
     plans: u64,
 }
 
@@ -51,13 +57,14 @@ impl MapExport {
     pub fn observe(&mut self, pipeline: &Pipeline) {
         if pipeline.planned().is_some() {
             self.plans += 1;
+            self.movers.extend(pipeline.stack.planner().movers());
             if self.plans.is_multiple_of(COPY_EVERY) {
                 self.copy(pipeline.stack.planner());
             }
         }
     }
 
-    /// Writes `map.png`, `map.yaml`, `height.tif` and `risk.tif` into `folder`, which must exist.
+    /// Writes `map.png`, `map.yaml` and the rasters into `folder`, which must exist.
     pub fn write(mut self, pipeline: &Pipeline, folder: &Path) -> Result<()> {
         let first = self.copy(pipeline.stack.planner());
         let raster = self.raster(first);
@@ -67,8 +74,7 @@ impl MapExport {
         };
         save("map.png", &|path| raster.write_png(path))?;
         save("map.yaml", &|path| Ok(fs::write(path, raster.yaml())?))?;
-        save("height.tif", &|path| raster.write_tiff(path, 0))?;
-        save("risk.tif", &|path| raster.write_tiff(path, 1))
+        (0..BANDS.len()).try_for_each(|band| save(BANDS[band], &|path| raster.write_tiff(path, band)))
     }
 
     /// Gives the first frame.
@@ -77,16 +83,28 @@ impl MapExport {
         let first = *self.first.get_or_insert(frame);
         let corner =
             [0, 1].map(|axis| ((frame.origin[axis] - first.origin[axis]) / frame.resolution).round() as i64);
-        let [heights, risks, observed] =
-            [Layer::Height, Layer::Cvar, Layer::Observed].map(|layer| read_layer(planner, layer));
+        let [heights, risks, plants, air, observed] =
+            [Layer::Height, Layer::Cvar, Layer::Vegetation, Layer::Extinction, Layer::Observed]
+                .map(|layer| read_layer(planner, layer));
+        let has_mover = |index: usize| {
+            let middle = |axis: usize, at: usize| frame.origin[axis] + (at as f64 + 0.5) * frame.resolution;
+            let [x, y] = [middle(0, index % frame.side), middle(1, index / frame.side)];
+            self.movers
+                .iter()
+                .any(|[at_x, at_y, radius]| (x - at_x).powi(2) + (y - at_y).powi(2) < radius * radius)
+        };
         // A pit is lethal without having been seen.
         for index in (0..risks.len()).filter(|&index| observed[index] > 0.5 || risks[index] > LETHAL) {
             let place = [corner[0] + (index % frame.side) as i64, corner[1] + (index / frame.side) as i64];
             let tile = self.tiles.entry(place.map(|at| at.div_euclid(TILE as i64)));
             let [column, row] = place.map(|at| at.rem_euclid(TILE as i64) as usize);
-            tile.or_insert_with(|| Box::new([[f32::NAN; 2]; _]))[row * TILE + column] =
-                [heights[index], risks[index]];
+            let cell = &mut tile.or_insert_with(|| Box::new([UNKNOWN_CELL; _]))[row * TILE + column];
+            // What passes is kept at its most.
+            let [.., thickest, was_crossed] = *cell;
+            let is_crossed = was_crossed.max(has_mover(index).into());
+            *cell = [heights[index], risks[index], plants[index], thickest.max(air[index]), is_crossed];
         }
+        self.movers.clear();
         let middle = corner.map(|at| (at + frame.side as i64 / 2).div_euclid(TILE as i64));
         self.tiles.retain(|tile, _| (0..2).all(|axis| (tile[axis] - middle[axis]).abs() <= REACH_TILES));
         first
@@ -97,7 +115,7 @@ impl MapExport {
         let least = [0, 1].map(|axis| along(axis).min().unwrap_or(0));
         let [width, height] =
             [0, 1].map(|axis| (along(axis).max().unwrap_or(0) - least[axis] + 1) as usize * TILE);
-        let mut cells = vec![[f32::NAN; 2]; width * height];
+        let mut cells = vec![UNKNOWN_CELL; width * height];
         for (tile, content) in &self.tiles {
             let [left, bottom] = [0, 1].map(|axis| (tile[axis] - least[axis]) as usize * TILE);
             for (row, line) in content.chunks(TILE).enumerate() {
@@ -120,7 +138,7 @@ impl Raster {
     }
 
     fn write_png(&self, path: &Path) -> Result<()> {
-        let grey = |&[_, risk]: &Cell| match risk {
+        let grey = |&[_, risk, ..]: &Cell| match risk {
             _ if risk.is_nan() => UNKNOWN,
             _ if risk > LETHAL => OCCUPIED,
             _ => FREE,

@@ -37,7 +37,7 @@ macro_rules! overrides {
 overrides! {
     RobotTable over step_core::Robot {
         length, width, height, clearance, max_step, max_pitch_deg, max_roll_deg, max_speed, max_yaw_rate,
-        max_accel, max_yaw_accel, max_crouch, kappa
+        max_accel, max_yaw_accel, max_crouch, max_vegetation, kappa
     }
     preset: Option<Preset>, stairs: Option<bool>
 }

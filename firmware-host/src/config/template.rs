@@ -22,6 +22,7 @@ pub fn template(preset: Preset) -> String {
         row("max_accel", robot.max_accel, "braking that the base can be relied on for"),
         row("max_yaw_accel", robot.max_yaw_accel, "the same for turning"),
         row("max_crouch", robot.max_crouch, "how far the body can be lowered"),
+        row("max_vegetation", robot.max_vegetation, "soft plants up to this height are driven through"),
         if robot.drive == step_core::Drive::Legged {
             format!("{:<24} # false makes an obstacle of every flight\n", "stairs = true")
         } else {

@@ -63,6 +63,8 @@ fn layers() -> impl Iterator<Item = (Layer, String)> {
         (Layer::Height, "height"),
         (Layer::HeightDeviation, "height_deviation"),
         (Layer::Ceiling, "ceiling"),
+        (Layer::Vegetation, "vegetation"),
+        (Layer::Extinction, "extinction"),
     ];
     let factors = Factor::ALL.iter().flat_map(|&factor| {
         let name = factor.name().replace(' ', "_");

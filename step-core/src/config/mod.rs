@@ -77,6 +77,8 @@ pub struct Robot {
     pub max_yaw_accel: f64,
     /// How far the body can be lowered.
     pub max_crouch: f64,
+    /// Soft plants up to this height may be driven through, slowly. Anything firm among them is still an obstacle.
+    pub max_vegetation: f64,
     /// Whether a legged robot may take stairs. If not, every flight that it finds is an obstacle.
     pub stairs: bool,
     /// The paper's mixing constant: the heading turns at `kappa vx + (1 - kappa) yaw_rate`.
@@ -101,6 +103,7 @@ impl Robot {
         max_accel: 1.5,
         max_yaw_accel: 3.0,
         max_crouch: 0.0,
+        max_vegetation: 0.0,
         stairs: true,
         kappa: 0.0,
         wheels: None,
@@ -143,6 +146,14 @@ impl Robot {
     /// Metres from top speed to rest.
     pub(crate) fn stopping_distance(&self) -> f64 {
         0.5 * self.max_speed * self.max_speed / self.max_accel
+    }
+
+    /// How far from its centre it must see, to notice something and stop short of it from this share
+    /// of its top speed.
+    pub(crate) fn sight_distance(&self, share: f64) -> f64 {
+        /// Seconds that it takes to be sure of something in dust.
+        const NOTICE: f64 = 0.5;
+        0.5 * self.length + share * (NOTICE * self.max_speed + share * self.stopping_distance())
     }
 
     /// Radius of the circle that the footprint sweeps when it turns on the spot.
@@ -333,6 +344,7 @@ impl Config {
         within("robot.max_accel", robot.max_accel, robot.max_speed / 2.0, 20.0)?;
         within("robot.max_yaw_accel", robot.max_yaw_accel, robot.max_yaw_rate / 2.0, 40.0)?;
         within("robot.max_crouch", robot.max_crouch, 0.0, robot.height / 2.0)?;
+        within("robot.max_vegetation", robot.max_vegetation, 0.0, 2.0)?;
         within("robot.kappa", robot.kappa, 0.0, 0.9)?;
         robot.wheels.iter().try_for_each(Wheels::validate)?;
         within("lidar (how many)", self.sensors.len() as f64, 1.0, MAX_SENSORS as f64)?;

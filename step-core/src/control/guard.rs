@@ -162,7 +162,7 @@ mod tests {
     fn plan_with_post_at(x: f64) -> Plan {
         let mut plan =
             Plan { sight: Sight { newest_ns: Some(0), degraded: false, open: [true; 4] }, ..Plan::default() };
-        plan.set_hazards([[Vec2::new(x, 0.1); 2]].into_iter());
+        plan.set_hazards([Vec2::new(x, 0.1)].into_iter());
         plan
     }
 

@@ -184,9 +184,7 @@ impl Controller {
             let held_ns = self.pose_ns.map(|pose_ns| later(pose_ns, -self.source.clock_offset));
             let outside =
                 guard::pose_fault(now_ns, held_ns).filter(|_| self.source.frame == PoseFrame::Outside);
-            outside
-                .or(self.plan.pose_fault)
-                .or_else(|| guard::stale_input(now_ns, &self.plan, self.plan_time(0)))
+            outside.or(self.plan.fault).or_else(|| guard::stale_input(now_ns, &self.plan, self.plan_time(0)))
         }
     }
 

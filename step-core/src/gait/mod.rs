@@ -15,7 +15,7 @@ use crate::config::{Config, Robot};
 use crate::flight::Passage;
 use crate::output::Gait;
 use crate::plan::Release;
-use crate::route::{Path, Survey};
+use crate::route::{Path, Surroundings};
 
 /// The crawl starts above the first probability of slip, and ends after a spell below the second.
 const SLIP_ON: f32 = 0.5;
@@ -50,19 +50,19 @@ impl Gaits<'_> {
         }
     }
 
-    pub fn update(&mut self, release: &Release, route: Path<'_>, survey: &Survey<'_>) {
+    pub fn update(&mut self, release: &Release, route: Path<'_>, surroundings: &Surroundings<'_>) {
         let (robot, pose) = (&self.robot, release.pose);
         if robot.is_legged() {
             let slip = self.slip.probability(release.now_ns);
             let slipping = slip > SLIP_ON || (self.crawl_left > 0.0 && slip > SLIP_OFF);
             self.crawl_left = if slipping { CRAWL_HOLD } else { self.crawl_left - self.dt };
-            self.flight = passage::choose(robot, self.flight, pose, route, survey);
-            let is_on = survey.flights.iter().any(|flight| passage::is_underfoot(flight, robot, pose));
+            self.flight = passage::choose(robot, self.flight, pose, route, surroundings);
+            let is_on = surroundings.flights.iter().any(|flight| passage::is_underfoot(flight, robot, pose));
             let walked = release.twist.velocity.norm() * self.dt;
             self.stairs_left = if is_on { 0.5 * robot.length } else { self.stairs_left - walked };
         }
         if robot.max_crouch > 0.0 {
-            self.crouch.update(robot, release, route, survey.risk, self.dt);
+            self.crouch.update(robot, release, route, surroundings.risk, self.dt);
         }
     }
 

@@ -7,7 +7,7 @@ use crate::config::Robot;
 use crate::flight::{Flight, Passage};
 use crate::geometry::{Pose, Vec2, direction};
 use crate::map::Map;
-use crate::route::{Path, Survey};
+use crate::route::{Path, Surroundings};
 
 /// A passage starts the first number of metres of route before a flight, and is kept up to the second.
 const AHEAD: [f64; 2] = [1.6, 2.0];
@@ -26,12 +26,12 @@ pub(super) fn choose(
     held: Option<Passage>,
     pose: Pose,
     route: Path<'_>,
-    survey: &Survey<'_>,
+    surroundings: &Surroundings<'_>,
 ) -> Option<Passage> {
     let mut points = route.first_metres(AHEAD[usize::from(held.is_some())]);
-    let ahead =
-        points.find_map(|point| survey.flights.iter().find(|flight| flight.covers(point, Vec2::zeros())));
-    let flight = *survey.flights.iter().find(|flight| is_underfoot(flight, robot, pose)).or(ahead)?;
+    let ahead = points
+        .find_map(|point| surroundings.flights.iter().find(|flight| flight.covers(point, Vec2::zeros())));
+    let flight = *surroundings.flights.iter().find(|flight| is_underfoot(flight, robot, pose)).or(ahead)?;
     let (along, leads_onto) = (flight.local(pose.position).x, ahead == Some(&flight));
     let is_turned_down = direction(pose.heading).dot(&flight.axis) < 0.0;
     if is_turned_down && along < -flight.half.x && !leads_onto {
@@ -40,7 +40,7 @@ pub(super) fn choose(
     let faces_down = if flight.skew(pose, robot.length) > 0.0 {
         is_turned_down // Nobody turns round on a flight.
     } else {
-        along > flight.half.x && leads_onto && !is_seen_to_its_foot(&flight, robot, survey.map)
+        along > flight.half.x && leads_onto && !is_seen_to_its_foot(&flight, robot, surroundings.map)
     };
     Some(Passage { flight, faces_down })
 }

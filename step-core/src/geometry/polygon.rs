@@ -24,13 +24,13 @@ pub(crate) struct Polygon {
 
 impl Polygon {
     /// The convex hull of `points`, which count `unit`s from `origin` and must span an area. If
-    /// the hull has too many vertices, their bounding box, which contains it.
+    /// the hull has too many vertices, a polygon that contains it.
     pub fn hull(origin: Vec2, unit: f32, points: &mut [[f32; 2]]) -> Self {
         points.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
         let (low, high) = points.iter().fold(([f32::MAX; 2], [f32::MIN; 2]), |(low, high), p| {
             ([low[0].min(p[0]), low[1].min(p[1])], [high[0].max(p[0]), high[1].max(p[1])])
         });
-        let outline = monotone_chain(points)
+        let outline = (monotone_chain(points).and_then(simplified))
             .unwrap_or_else(|| heapless::Vec::from_array([low, [high[0], low[1]], high, [low[0], high[1]]]));
         let middle = [0.5 * (low[0] + high[0]), 0.5 * (low[1] + high[1])];
         let mut polygon = Self::zeroed();
@@ -49,9 +49,28 @@ impl Polygon {
     }
 }
 
+type Outline = heapless::Vec<[f32; 2], { 3 * MAX_VERTICES }>;
+
+/// Drops edges until it fits, each time the one whose neighbours meet beyond it at the least cost in area.
+fn simplified(mut outline: Outline) -> Option<Outline> {
+    for count in (MAX_VERTICES + 1..=outline.len()).rev() {
+        let without = |edge: usize| {
+            let [a, b, c, d] =
+                [count - 1, 0, 1, 2].map(|on| nalgebra::Vector2::from(outline[(edge + on) % count]));
+            let turn = (b - a).perp(&(d - c));
+            let along = (c - b).perp(&(d - c)) / turn;
+            (turn > 0.0).then(|| (along * (b - a).perp(&(c - b)), edge, b + (b - a) * along))
+        };
+        let (_, edge, corner) = (0..count).filter_map(without).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        outline[edge] = corner.into();
+        outline.remove((edge + 1) % count);
+    }
+    Some(outline)
+}
+
 /// Andrew's hull of sorted points; none if it has too many vertices.
-fn monotone_chain(sorted: &[[f32; 2]]) -> Option<heapless::Vec<[f32; 2], MAX_VERTICES>> {
-    let mut hull = heapless::Vec::<[f32; 2], { MAX_VERTICES + 1 }>::new();
+fn monotone_chain(sorted: &[[f32; 2]]) -> Option<Outline> {
+    let mut hull = Outline::new();
     let mut add = |p: [f32; 2], keep: usize| {
         while hull.len() > keep {
             let (a, b) = (hull[hull.len() - 2], hull[hull.len() - 1]);
@@ -65,7 +84,7 @@ fn monotone_chain(sorted: &[[f32; 2]]) -> Option<heapless::Vec<[f32; 2], MAX_VER
     let lower = sorted.iter().try_fold(0, |_, &p| add(p, 1))?;
     sorted.iter().rev().skip(1).try_for_each(|&p| add(p, lower).map(drop))?;
     hull.pop();
-    heapless::Vec::from_slice(&hull).ok()
+    Some(hull)
 }
 
 /// The robot's outline at one pose.

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Spot;
+use super::extent::Extent;
 use super::frame::{MapFrame, Scroll, TILE, TileMask, set_bits};
 use crate::arena::Arena;
 use crate::numeric::{greater, lesser};
@@ -72,42 +73,6 @@ impl Ground {
             (self.echoes, self.misses) = (self.echoes / 2, self.misses / 2);
         }
         *(if has_echo { &mut self.echoes } else { &mut self.misses }) += 1;
-    }
-}
-
-/// A rectangle within a cell, in 256ths of its side. Doors are too tight for whole cells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct Extent {
-    pub low: [u8; 2],
-    pub high: [u8; 2],
-}
-
-impl Extent {
-    pub const EMPTY: Self = Self { low: [255; 2], high: [0; 2] };
-    pub const MIDDLE: Self = Self { low: [96; 2], high: [159; 2] };
-    pub const WHOLE: Self = Self { low: [0; 2], high: [255; 2] };
-
-    pub fn point(at: [u8; 2]) -> Self {
-        Self { low: at, high: at }
-    }
-
-    pub fn union(self, other: Self) -> Self {
-        Self {
-            low: [self.low[0].min(other.low[0]), self.low[1].min(other.low[1])],
-            high: [self.high[0].max(other.high[0]), self.high[1].max(other.high[1])],
-        }
-    }
-
-    /// Its least and greatest corners, in cell units, if it lies in this cell.
-    pub fn corners(self, column: usize, row: usize) -> [[f32; 2]; 2] {
-        let place = |fine: [u8; 2], edge: f32| {
-            [
-                column as f32 + (f32::from(fine[0]) + edge) / 256.0,
-                row as f32 + (f32::from(fine[1]) + edge) / 256.0,
-            ]
-        };
-        [place(self.low, 0.0), place(self.high, 1.0)]
     }
 }
 

@@ -9,7 +9,7 @@ use super::frame::set_bits;
 use super::fusion::NEW_MS;
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
-use crate::perception::{Kind, MAX_SPACING, SECTORS, Sweep, sector_of};
+use crate::perception::{Kind, Label, MAX_SPACING, SECTORS, Sweep, sector_of};
 
 /// Evidence lost in one sweep to a ray that echoed from behind, and to one with no echo.
 const SEEN_THROUGH: u8 = 8;
@@ -142,6 +142,8 @@ fn evidence_against(
             let is_central = aside < core * ray.reach;
             match ray.kind {
                 Kind::NO_ECHO if is_central && would_echo => loss = loss.max(SEEN_AGAINST_SKY),
+                // Dust or plants before it hide nothing that lasts.
+                _ if matches!(ray.label, Label::AIR | Label::PLANT) && ray.reach < 2.0 * reach - behind => {}
                 Kind::SOLID if ray.reach < behind && aside < rim * ray.reach => return 0,
                 Kind::SOLID if is_central => loss = SEEN_THROUGH,
                 _ => {}

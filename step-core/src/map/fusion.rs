@@ -1,7 +1,8 @@
 //! Puts each labelled ray into its cell.
 
-use super::cells::{Extent, Solid};
+use super::cells::Solid;
 use super::doubt::Doubt;
+use super::extent::Extent;
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
 use crate::numeric::{greater, lesser};
@@ -18,6 +19,12 @@ const MAX_EVIDENCE: u8 = 24;
 const SIGHTING_MS: u32 = 250;
 /// Nearer than this, anything solid spans several rays, so a lone echo is dust.
 const DUST_REACH: f32 = 2.0;
+/// Near by, a cell gets hundreds of echoes, and the nearest is this many deviations short. So echoes
+/// are taken as that much farther, and gradually less so between these distances.
+const NOISE_PEAK: f32 = 2.5;
+const MANY_ECHOES: core::ops::Range<f32> = 1.5..3.0;
+/// A ray that falls more steeply than this cannot have met a roof over the robot.
+const ROOF_GRADIENT: f32 = -0.15;
 
 /// Movers are looked for this many metres out, in cells filled within this many milliseconds.
 const MOVER_REACH: f32 = 9.0;
@@ -27,9 +34,22 @@ impl Map<'_> {
     pub(super) fn fuse(&mut self, sweep: &Sweep<'_>, doubt: &mut Doubt, sighting: &mut Sighting) {
         let eye = self.eye(sweep);
         let (mut brightness, mut count) = (0u32, 0u32);
+        let highest = self.headroom[1] + OVERHEAD_BAND;
+        // The air goes first, since it changes what the other echoes prove.
+        for sample in
+            sweep.samples().iter().filter(|sample| sample.label == Label::AIR && sample.rise() < highest)
+        {
+            eye.spot(sample.at[0], sample.at[1]).inspect(|spot| self.note_air(spot, sample));
+        }
         for sample in sweep.samples() {
             let Some(spot) = eye.spot(sample.at[0], sample.at[1]) else { continue };
             match sample.label {
+                Label::GROUND | Label::FOOT
+                    if sample.at[2] > ROOF_GRADIENT * sample.reach
+                        && let Some(rise) = self.rise_of_roof(&spot, eye.height + sample.at[2]) =>
+                {
+                    self.fuse_solid(&eye, sample, rise, sweep.noise[0], sighting)
+                }
                 // Feet pass for ground.
                 Label::GROUND | Label::FOOT if sighting.is_claimed(sample.at[0], sample.at[1]) => {}
                 Label::GROUND => {
@@ -37,9 +57,11 @@ impl Map<'_> {
                     (brightness, count) = (brightness + u32::from(sample.intensity), count + 1);
                 }
                 Label::FOOT => self.fuse_ground(&eye, &spot, sample, sweep.noise, doubt),
-                Label::RAISED if sample.rise < self.headroom[1] + OVERHEAD_BAND => {
-                    self.fuse_solid(&eye, &spot, sample, sighting)
+                Label::RAISED | Label::VEILED | Label::STRAY if sample.rise() < highest => {
+                    let rise = self.rise_of_roof(&spot, eye.height + sample.at[2]).unwrap_or(0.0);
+                    self.fuse_solid(&eye, sample, greater(rise, sample.rise()), sweep.noise[0], sighting)
                 }
+                Label::PLANT => self.note_plant(&spot, sample),
                 Label::MISSING => self.note_missing(&eye, &spot, sample),
                 _ => {}
             }
@@ -49,6 +71,13 @@ impl Map<'_> {
             let rate = if self.ambient_intensity > 0.0 { 0.004 } else { 1.0 };
             self.ambient_intensity += rate * (brightness as f32 / count as f32 - self.ambient_intensity);
         }
+    }
+
+    /// Where the floor falls away, the roof comes down to its level, and one sweep cannot tell them
+    /// apart. Gives the echo's height over the floor, if the map has that well beneath it.
+    fn rise_of_roof(&self, spot: &Spot, height: f32) -> Option<f32> {
+        let ground = &self.ground[spot.index];
+        Some(height - ground.height).filter(|&rise| ground.is_seen() && rise > self.roof_height())
     }
 
     fn fuse_ground(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, noise: [f32; 2], doubt: &mut Doubt) {
@@ -72,7 +101,14 @@ impl Map<'_> {
                 self.body.weaken(&self.frame, spot, 2);
             }
         }
-        if self.ground[spot.index].stamp_ms != self.now_ms {
+        // Under dust or plants, the ground is where the lowest rays end.
+        let known = &self.ground[spot.index];
+        let is_higher =
+            known.is_seen() && self.is_surely_lower(known.height, height, known.variance + shared);
+        if is_higher && self.is_covered(spot) {
+            return;
+        }
+        if known.stamp_ms != self.now_ms {
             self.touch(spot);
         }
         let ground = &mut self.ground[spot.index];
@@ -85,12 +121,17 @@ impl Map<'_> {
         ground.count_ray(true);
     }
 
-    fn fuse_solid(&mut self, eye: &Eye, spot: &Spot, sample: &Sample, sighting: &mut Sighting) {
-        let is_lone = sample.kind == Kind::LONE;
-        if is_lone && sample.reach < DUST_REACH {
+    fn fuse_solid(&mut self, eye: &Eye, sample: &Sample, rise: f32, noise: f32, sighting: &mut Sighting) {
+        let nearness = (MANY_ECHOES.end - sample.reach) * (1.0 / (MANY_ECHOES.end - MANY_ECHOES.start));
+        let stretch =
+            1.0 + NOISE_PEAK * noise * nearness.clamp(0.0, 1.0) / (sample.reach + sample.at[2].abs());
+        let Some(spot) = &eye.spot(stretch * sample.at[0], stretch * sample.at[1]) else { return };
+        let is_hazy = self.covers.at(spot.column, spot.row).extinction() > 0.0;
+        let is_lone = sample.kind == Kind::LONE && sample.label != Label::VEILED;
+        if (is_lone && sample.reach < DUST_REACH) || (is_hazy && sample.label == Label::STRAY) {
             return;
         }
-        let is_body = sample.rise < self.headroom[0];
+        let is_body = rise < self.headroom[0];
         let layer = if is_body { &mut self.body } else { &mut self.overhead };
         let was_confirmed = layer.is_confirmed(&self.frame, spot);
         let Some(solid) = layer.cells.get_mut(spot.index) else { return };
@@ -125,10 +166,15 @@ impl Map<'_> {
         }
         solid.low = lesser(height, solid.low);
         solid.top = greater(height, solid.top);
-        solid.base = height - sample.rise;
+        solid.base = height - rise;
         solid.stamp_ms = self.now_ms;
         solid.extent = solid.extent.union(Extent::point(spot.within));
-        solid.evidence = (solid.evidence + if is_lone { 1 } else { 2 }).min(MAX_EVIDENCE);
+        // Echoes in a medium bunch by chance, so there it is the sweeps that count.
+        if is_first_of_sweep || was_confirmed || !(is_hazy || sample.label == Label::VEILED) {
+            // Near the sensor, many sectors have their chance at one cell.
+            let is_weak = is_lone || (is_hazy && sample.reach < MANY_ECHOES.start);
+            solid.evidence = (solid.evidence + if is_weak { 1 } else { 2 }).min(MAX_EVIDENCE);
+        }
         solid.intensity = solid.intensity.max(sample.intensity);
         solid.reach_cm = (sample.reach * 100.0) as i32 as u16;
         if !was_confirmed && solid.evidence >= CONFIRMED {

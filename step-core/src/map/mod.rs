@@ -5,16 +5,22 @@
 
 mod cells;
 mod clearing;
+mod cover;
 mod doubt;
 mod drift;
+mod extent;
 mod frame;
 mod fusion;
 mod gaps;
 mod resample;
+mod undercut;
 mod warp;
 
-pub(crate) use cells::{Extent, Gap, Ground, Solid, Solids};
+pub(crate) use cells::{Gap, Ground, Solid, Solids};
+use cover::Covers;
+pub(crate) use cover::visibility;
 use doubt::Doubt;
+pub(crate) use extent::Extent;
 pub use frame::MapFrame;
 pub(crate) use frame::{Scroll, TILE, TileMask, set_bits};
 
@@ -38,6 +44,7 @@ pub(crate) struct Map<'a> {
     /// What hangs above that.
     pub overhead: Solids<'a>,
     pub gaps: &'a mut [Gap],
+    pub covers: Covers<'a>,
     /// For each tile, non-zero if it changed since its risk was assessed.
     pub changed: &'a mut [u8],
     /// The typical reflectivity of the ground hereabouts, in percent.
@@ -71,6 +78,7 @@ impl<'a> Map<'a> {
             + Solids::words(cells, true)
             + Solids::words(cells, ceilings)
             + Arena::words::<Gap>(cells)
+            + Covers::words(cells)
             + Arena::words::<u8>(cells / (TILE * TILE))
     }
 
@@ -83,6 +91,7 @@ impl<'a> Map<'a> {
             body: Solids::new(frame.cells(), true, arena),
             overhead: Solids::new(frame.cells(), config.capacity.ceilings, arena),
             gaps: arena.take(frame.cells()),
+            covers: Covers::new(frame.side, arena),
             changed: arena.take(frame.tiles() * frame.tiles()),
             ambient_intensity: 0.0,
             now_ms: 0,
@@ -116,6 +125,7 @@ impl<'a> Map<'a> {
     fn scroll(&mut self, scroll: &Scroll) {
         scroll.apply(self.ground, TILE, bytemuck::Zeroable::zeroed());
         scroll.apply(self.gaps, TILE, bytemuck::Zeroable::zeroed());
+        self.covers.scroll(scroll);
         self.body.scroll(scroll, self.now_ms);
         self.overhead.scroll(scroll, self.now_ms);
         scroll.apply(self.changed, 1, 0);
@@ -146,10 +156,12 @@ impl<'a> Map<'a> {
         sighting: &mut Sighting,
     ) {
         self.now_ms = millis(sweep.stamp_ns);
+        self.covers.fade(self.now_ms);
         let mut doubt = self.doubts[sensor];
         doubt.begin(deviation);
         self.fuse(sweep, &mut doubt, sighting);
         self.doubts[sensor] = doubt;
+        self.undercut(sweep, &doubt);
         self.examine_shadows(sweep);
         self.clear_vacated(sweep, sighting);
         self.erase_movers(sweep, sighting);

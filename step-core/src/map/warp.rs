@@ -6,7 +6,7 @@
 
 use bytemuck::Zeroable;
 
-use super::cells::{Extent, Gap, Ground, Solid, Solids};
+use super::cells::{Gap, Ground, Solid, Solids};
 use super::frame::{MapFrame, TILE};
 use super::{Map, Spot, millis};
 use crate::geometry::Vec2;
@@ -48,17 +48,11 @@ impl Movable for Solid {
     }
 
     fn within(&self) -> Vec2 {
-        let [low, high] =
-            self.extent.corners(0, 0).map(|corner| Vec2::new(corner[0].into(), corner[1].into()));
-        0.5 * (low + high)
+        Vec2::from(self.extent.middle().map(f64::from))
     }
 
     fn settle(&mut self, within: [u8; 2], lift: f32) {
-        let half = [0, 1].map(|axis| (self.extent.high[axis] - self.extent.low[axis]).div_ceil(2));
-        self.extent = Extent {
-            low: [0, 1].map(|axis| within[axis].saturating_sub(half[axis])),
-            high: [0, 1].map(|axis| within[axis].saturating_add(half[axis])),
-        };
+        self.extent = self.extent.moved_to(within);
         self.lift(lift);
     }
 }
@@ -137,6 +131,7 @@ impl Map<'_> {
         let warp = Warp { keyframes, frame: self.frame };
         warp.apply(self.ground, scratch);
         warp.apply(self.gaps, scratch);
+        self.covers.clear();
         warp.apply_to_solids(&mut self.body, scratch);
         warp.apply_to_solids(&mut self.overhead, scratch);
         for (ground, gap) in self.ground.iter_mut().zip(self.gaps.iter()) {

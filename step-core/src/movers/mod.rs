@@ -25,6 +25,12 @@ pub(crate) struct Mover {
 }
 
 impl Mover {
+    /// Four points on its rim.
+    pub fn outline(&self) -> [Vec2; 4] {
+        [[-0.7, -0.7], [0.7, -0.7], [-0.7, 0.7], [0.7, 0.7]]
+            .map(|way| self.position + self.radius * Vec2::from(way))
+    }
+
     /// The disc `time` seconds on, grown to the CVaR of its position's error.
     pub fn after(&self, time: f64, tail_factor: f64) -> (Vec2, f64) {
         // People hold their course for about a second; after that they see the robot too.

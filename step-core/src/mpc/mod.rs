@@ -4,17 +4,22 @@ mod dynamics;
 mod give_way;
 mod library;
 mod obstacles;
-mod pilot;
 mod problem;
+mod pure_pursuit;
+mod risk_profile;
 mod sqp;
+#[cfg(test)]
+mod tests;
 mod tilt;
 
 use dynamics::{Control, Dynamics, State, Trajectory, pose_of};
 use library::Choice;
 use obstacles::Obstacles;
-pub(crate) use pilot::Course;
-use pilot::Pursuit;
+pub(crate) use problem::SLOWEST;
 use problem::{Limits, Problem};
+pub(crate) use pure_pursuit::Course;
+use pure_pursuit::PurePursuit;
+use risk_profile::RiskProfile;
 use sqp::Sqp;
 
 use crate::arena::Arena;
@@ -24,11 +29,12 @@ use crate::geometry::{Footprint, Twist, bearing, direction, unrotate};
 use crate::movers::Mover;
 use crate::plan::{HORIZON, Motion, Release, Sight};
 use crate::random::Random;
-use crate::route::{Survey, Travel};
+use crate::route::{Surroundings, Travel};
 
-/// The gap to obstacles that plans aim for, in metres, and the least that they settle for. A pose that
-/// is more doubtful than the least gap widens the aim, and slows the robot.
-const MARGIN: core::ops::Range<f64> = 0.04..0.12;
+/// The gap to obstacles that plans aim for where there is room, in metres.
+const MARGIN: f64 = 0.12;
+/// A pose with a deviation of more than this many metres widens that aim, and slows the robot.
+const SOUND_POSE: f64 = 0.04;
 /// A path shorter than this many robot lengths is not worth turning round for.
 const SHORT_PATH: f64 = 1.0;
 
@@ -46,7 +52,7 @@ pub(crate) enum Task<'p> {
 /// What else a plan depends on.
 pub(crate) struct Conditions<'c, 'a> {
     pub release: &'c Release,
-    pub survey: &'c Survey<'c>,
+    pub surroundings: &'c Surroundings<'c>,
     pub travel: &'c mut Travel<'a>,
     /// As of the release's pose.
     pub movers: &'c [Mover],
@@ -128,27 +134,27 @@ impl<'a> Mpc<'a> {
 
     /// The best safe trajectory, if there is one.
     fn optimise(&mut self, task: Task<'_>, conditions: Conditions<'_, '_>) -> Option<Trajectory> {
-        let Conditions { release, survey, travel, movers, sight, pace, doubt } = conditions;
+        let Conditions { release, surroundings, travel, movers, sight, pace, doubt } = conditions;
         self.dynamics.wheels = self.robot.wheels.map(|wheels| wheels.with_yaw_gain(release.yaw_gain));
         let (robot, dynamics, pose) = (&self.robot, &self.dynamics, release.pose);
         let start = dynamics.state(pose, release.twist);
         let (pace, aim) = (
-            pace * (MARGIN.start / doubt.max(1e-6)).clamp(0.5, 1.0),
-            MARGIN.end + (doubt - MARGIN.start).clamp(0.0, MARGIN.end),
+            pace * (SOUND_POSE / doubt.max(1e-6)).clamp(0.5, 1.0),
+            MARGIN + (doubt - SOUND_POSE).clamp(0.0, MARGIN),
         );
         let max_speed = robot.max_speed * pace * if sight.degraded { 0.5 } else { 1.0 };
         let limits = Limits {
-            risk: survey.risk,
+            risk: surroundings.risk,
             max_speed,
             max_yaw_rate: robot.max_yaw_rate * release.yaw_gain.min(1.0),
             sight,
         };
         let reach = robot.max_speed * dynamics.dt * HORIZON as f64 + robot.turning_radius() + aim;
         let footprint = Footprint::new(robot, pose.position, direction(pose.heading));
-        self.obstacles.gather(survey.risk, robot, &footprint, pose.position, reach);
+        self.obstacles.gather(surroundings.risk, robot, &footprint, pose.position, reach);
 
         let pursuit = match task {
-            Task::Follow(course) => Some(self.pursue(course, &start, &limits)),
+            Task::Follow(course) => Some(self.pursue(course, &start, &limits, surroundings, travel)),
             _ => None,
         };
         let follow = |caution: f64| {
@@ -156,7 +162,7 @@ impl<'a> Mpc<'a> {
             let trajectory = Trajectory::roll_out(dynamics, start, |k, state| {
                 let twist = match (&pursuit, task) {
                     (Some(pursuit), _) => pursuit.twist(state, &mut progress, caution, &limits, dynamics),
-                    (None, Task::Face(heading)) => pilot::face(heading, state, &limits, dynamics),
+                    (None, Task::Face(heading)) => pure_pursuit::face(heading, state, &limits, dynamics),
                     (None, Task::Drive(twist)) => twist,
                     (None, _) => Twist::default(),
                 };
@@ -170,18 +176,26 @@ impl<'a> Mpc<'a> {
         // The reference has the follower's timing and headings, but lies on the path itself.
         let (follower, along) = follow(1.0);
         let mut reference: [State; HORIZON] = core::array::from_fn(|k| follower.states[k + 1]);
-        let mut margins = [MARGIN.start; HORIZON];
+        let least = travel.margin() + 0.005;
+        let (mut margins, mut risks) = ([least; HORIZON], [RiskProfile::default(); HORIZON]);
         if let Task::Follow(Course { path, .. }) = task {
-            for ((state, margin), along) in reference.iter_mut().zip(&mut margins).zip(along) {
-                let on_path = path.at(path.project(state.xy(), along));
+            for (k, state) in reference.iter_mut().enumerate() {
+                let index = path.project(state.xy(), along[k]);
+                let on_path = path.at(index);
                 state.fixed_rows_mut::<2>(0).copy_from(&on_path);
-                // Asking for more room than a gap has would make a wall of it.
-                let room =
-                    survey.risk.frame.index_of(on_path).map_or(0.0, |cell| travel.clearance(survey, cell));
-                *margin = (0.7 * (f64::from(room) - 0.5 * robot.width)).clamp(MARGIN.start, aim);
+                let way = path.at(index + 1.0) - path.at((index - 1.0).max(0.0));
+                let way = way.try_normalize(1e-6).unwrap_or_default();
+                risks[k] = RiskProfile::new(surroundings.risk, on_path, way);
+                // Asking for more room than a gap has, at any part of the body, would make a wall of it.
+                let (half, heading) = (0.5 * robot.length, direction(state[2]));
+                let tail = on_path - heading * half.copysign(heading.dot(&way));
+                let body = [tail, on_path, path.at(index + half / path.spacing)];
+                let gap =
+                    body.map(|point| travel.gap_at(surroundings, point)).into_iter().fold(f64::MAX, f64::min);
+                margins[k] = (0.7 * gap).clamp(least, aim);
             }
         }
-        let tilted = unrotate(survey.risk.gradient_at(pose.position).0, direction(pose.heading));
+        let tilted = unrotate(surroundings.risk.gradient_at(pose.position).0, direction(pose.heading));
         let start_tilt = tilted.map(|slope| libm::atan(slope.abs())).into();
         let max_tilt = [robot.max_pitch_deg, robot.max_roll_deg].map(f64::to_radians);
         let problem = Problem {
@@ -189,13 +203,14 @@ impl<'a> Mpc<'a> {
             dynamics,
             limits,
             obstacles: &self.obstacles,
-            flights: survey.flights,
+            flights: surroundings.flights,
             movers,
             reference,
             margins,
+            risks,
             max_tilt,
             start_tilt,
-            max_skew: (survey.flights.iter().map(|flight| flight.skew(pose, robot.length) + 1e-6))
+            max_skew: (surroundings.flights.iter().map(|flight| flight.skew(pose, robot.length) + 1e-6))
                 .fold(Flight::MAX_SKEW, f64::max),
         };
 
@@ -219,9 +234,16 @@ impl<'a> Mpc<'a> {
     }
 
     /// Decides whether to follow the course forwards or backwards.
-    fn pursue<'p>(&self, course: Course<'p>, start: &State, limits: &Limits<'_>) -> Pursuit<'p> {
+    fn pursue<'p>(
+        &self,
+        course: Course<'p>,
+        start: &State,
+        limits: &Limits<'_>,
+        surroundings: &Surroundings<'_>,
+        travel: &mut Travel<'_>,
+    ) -> PurePursuit<'p> {
         let (robot, pose) = (&self.robot, pose_of(start));
-        let mut pursuit = Pursuit::new(course, robot, limits, &self.dynamics);
+        let mut pursuit = PurePursuit::new(course, robot, limits, &self.dynamics, surroundings, travel);
         let turn = bearing(pose.local(pursuit.target(start, course.path.project(pose.position, 0.0), 1.0)));
         let is_hemmed_in = || {
             let turned = |step: u8| {

@@ -1,6 +1,6 @@
 //! The lethal cells near the robot, as convex polygons that do not overlap.
 //!
-//! Each square of cells gives the hull of its lethal boxes. A square is narrower than the robot,
+//! Each square of cells gives the hull of its cells' lethal parts. A square is narrower than the robot,
 //! so a hull never closes a gap that the robot could pass.
 
 use bytemuck::{Pod, Zeroable};
@@ -10,9 +10,8 @@ use crate::config::Robot;
 use crate::geometry::{Contact, Footprint, Polygon, Vec2};
 use crate::map::{TILE, set_bits};
 use crate::risk::RiskMap;
+use crate::route::HARD_MARGIN;
 
-/// No plan comes nearer an obstacle than this many metres, unless the robot is nearer already.
-const HARD_MARGIN: f64 = 0.02;
 const MAX_SQUARE: usize = 8;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -99,16 +98,19 @@ impl<'a> Obstacles<'a> {
     }
 }
 
-/// The hull of the lethal boxes in the square of cells that starts at `corner`.
+/// The hull of what is lethal in the square of cells that starts at `corner`.
 fn hull_of(risk: &RiskMap<'_>, [left, bottom]: [usize; 2], square: usize) -> Option<Polygon> {
     let frame = risk.frame;
     let rows = &risk.marks[frame.tile_of(left, bottom)].lethal[bottom % TILE..][..square];
-    let mut corners = heapless::Vec::<[f32; 2], { 4 * MAX_SQUARE * MAX_SQUARE }>::new();
+    let mut corners = heapless::Vec::<[f32; 2], { 8 * MAX_SQUARE * MAX_SQUARE }>::new();
     for (y, bits) in rows.iter().enumerate() {
         for x in set_bits(bits >> (left % TILE) & ((1 << square) - 1)) {
             // In cell units the corners are exact, so collinear ones fall out of the hull exactly.
-            let [low, high] = risk.extents[(bottom + y) * frame.side + left + x].corners(x, y);
-            corners.extend_from_slice(&[low, [high[0], low[1]], high, [low[0], high[1]]]).ok();
+            for vertex in risk.extents[(bottom + y) * frame.side + left + x].vertices(x, y) {
+                if corners.last() != Some(&vertex) {
+                    corners.push(vertex).ok();
+                }
+            }
         }
     }
     let origin = frame.to_metres(Vec2::new(left as f64, bottom as f64));

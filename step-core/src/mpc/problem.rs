@@ -1,10 +1,11 @@
 //! The nonlinear problem of one planning step: what a trajectory costs, and whether it is safe.
 //!
-//! The cost tracks the reference, adds the CVaR along the way, and penalises soft limits just as
+//! The cost tracks the reference, adds the price of risk, and penalises soft limits just as
 //! the QP's slacks do. Slacks always allow some penetration, so safety is judged apart from cost.
 
 use super::dynamics::{Control, Dynamics, HORIZON, State, Trajectory, pose_of};
 use super::obstacles::Obstacles;
+use super::risk_profile::RiskProfile;
 use crate::config::Robot;
 use crate::flight::Flight;
 use crate::geometry::{Contact, Footprint, Vec2, direction, unrotate, wrap};
@@ -14,7 +15,10 @@ use crate::risk::RiskMap;
 
 /// Weights of the squared errors from the reference, by state.
 pub(super) const TRACKING: [f64; 6] = [20.0, 20.0, 6.0, 2.0, 2.0, 0.5];
-pub(super) const RISK_WEIGHT: f64 = 1.0;
+/// The weight of the price of risk. The edge of a patch at a CVaR of 0.35 moves a plan by about 0.2 m.
+pub(super) const RISK_WEIGHT: f64 = 0.25;
+/// The least share of the top speed that risk leaves.
+pub(crate) const SLOWEST: f64 = 0.33;
 /// The weight of top speed on the worst rubble.
 const SHOCK_WEIGHT: f64 = 2.0;
 /// The gap that plans aim to leave to a mover, in metres.
@@ -45,7 +49,7 @@ impl Limits<'_> {
     pub fn share_at(&self, point: Vec2) -> f64 {
         (1.25 - 2.7 * self.risk.risk_around(point))
             .min(1.0 - 0.67 * self.risk.bumpiness_at(point))
-            .clamp(0.33, 1.0)
+            .clamp(SLOWEST, 1.0)
     }
 
     pub fn speed_at(&self, point: Vec2) -> f64 {
@@ -87,6 +91,7 @@ pub(super) struct Problem<'p> {
     /// For the state after each step: where it should be, and the gap that it should leave.
     pub reference: [State; HORIZON],
     pub margins: [f64; HORIZON],
+    pub risks: [RiskProfile; HORIZON],
     /// The limits of pitch and of roll.
     pub max_tilt: [f64; 2],
     /// Their sizes at the start. A robot that is tilted too far may go on so, or it could never leave.
@@ -163,7 +168,7 @@ impl Problem<'_> {
             0.5 * (error.component_mul(&error).dot(&State::from(TRACKING))
                 + control.component_mul(control).dot(&effort))
                 + 0.5 * self.shock_weight(state.xy()) * state.fixed_rows::<2>(3).norm_squared()
-                + RISK_WEIGHT * self.limits.risk.risk_at(state.xy())
+                + RISK_WEIGHT * self.risks[k].price_at(state.xy())
         };
         (0..HORIZON).map(stage).sum()
     }

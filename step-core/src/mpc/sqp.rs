@@ -1,7 +1,5 @@
 //! Sequential quadratic programming: linearise about a trajectory, solve, and search along the step.
 
-use nalgebra::Matrix2;
-
 use super::dynamics::{HORIZON, State, Trajectory};
 use super::library::Choice;
 use super::problem::{
@@ -9,7 +7,7 @@ use super::problem::{
     TRACKING,
 };
 use super::tilt::tilts;
-use crate::geometry::{Footprint, Vec2, direction};
+use crate::geometry::{Footprint, direction};
 use crate::qp::{self, MAX_ROWS, Row, Stage, StageWork, Status};
 
 const ITERATIONS: usize = 2;
@@ -93,9 +91,7 @@ fn linearise(problem: &Problem<'_>, trajectory: &Trajectory, k: usize, stage: &m
     let tracking = State::from(TRACKING);
     stage.q = nalgebra::SMatrix::from_diagonal(&tracking);
     stage.q_linear = tracking.component_mul(&problem.error(k, state));
-    let risk = problem.limits.risk;
-    let (gradient, hessian) =
-        quadratic_model(|offset| risk.risk_at(state.xy() + offset), 2.0 * risk.frame.resolution);
+    let (gradient, hessian) = problem.risks[k].quadratic_model(state.xy());
     stage.q_linear.fixed_rows_mut::<2>(0).axpy(RISK_WEIGHT, &gradient, 1.0);
     stage.q.fixed_view_mut::<2, 2>(0, 0).zip_apply(&hessian, |q, h| *q += RISK_WEIGHT * h);
 
@@ -164,39 +160,5 @@ fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
             problem.limits.speed_at(position) - speed,
             SPEED_WEIGHT,
         );
-    }
-}
-
-/// A field's gradient and Hessian by central differences `h` apart. The Hessian is projected to
-/// the nearest positive semi-definite one, since the QP must be convex.
-fn quadratic_model(field: impl Fn(Vec2) -> f64, h: f64) -> (Vec2, Matrix2<f64>) {
-    let at = |x: f64, y: f64| field(Vec2::new(x * h, y * h));
-    let (middle, east, west, north, south) =
-        (at(0.0, 0.0), at(1.0, 0.0), at(-1.0, 0.0), at(0.0, 1.0), at(0.0, -1.0));
-    let (xx, yy) = (east + west - 2.0 * middle, north + south - 2.0 * middle);
-    let xy = 0.5 * (at(1.0, 1.0) + at(-1.0, -1.0) - 2.0 * middle - xx - yy);
-    let hessian = Matrix2::new(xx, xy, xy, yy) / (h * h);
-    let (mean, half_gap) = (0.5 * hessian.trace(), libm::hypot(0.5 * (xx - yy), xy) / (h * h));
-    let (least, most) = (mean - half_gap, mean + half_gap);
-    let convex = match (least >= 0.0, most > 0.0) {
-        (true, _) => hessian,
-        (false, true) => (hessian - Matrix2::identity() * least) * (most / (most - least)),
-        (false, false) => Matrix2::zeros(),
-    };
-    (Vec2::new(east - west, north - south) / (2.0 * h), convex)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_bowl_is_modelled_exactly_and_a_saddle_keeps_only_its_rising_direction() {
-        let (gradient, hessian) =
-            quadratic_model(|p| 3.0 * p.x - p.y + p.x * p.x + 0.5 * p.x * p.y + 2.0 * p.y * p.y, 0.2);
-        assert!((gradient - Vec2::new(3.0, -1.0)).amax() < 1e-9);
-        assert!((hessian - Matrix2::new(2.0, 0.5, 0.5, 4.0)).amax() < 1e-9);
-        assert!((quadratic_model(|p| 2.0 * p.x * p.y, 0.2).1 - Matrix2::repeat(1.0)).amax() < 1e-9);
-        assert_eq!(quadratic_model(|p| -p.norm_squared(), 0.2).1, Matrix2::zeros());
     }
 }

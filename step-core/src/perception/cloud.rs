@@ -40,7 +40,7 @@ pub fn segment_ground(
     for p in cloud.iter().filter(in_range) {
         sweep.reserve(p[0], p[1]);
     }
-    let sample = |p: &[f32; 3]| (sector_of(p[0], p[1]) as u16, Sample::new(*p, 0, Kind::SOLID));
+    let sample = |p: &[f32; 3]| (sector_of(p[0], p[1]) as u8, Sample::new(*p, 0, Kind::SOLID, 1));
     sweep.fill(cloud.iter().filter(in_range).map(sample));
     Segmenter::new(&config.robot).label(&mut sweep);
 

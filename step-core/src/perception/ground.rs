@@ -8,6 +8,8 @@
 //! - a farther echo was seen beneath it: it is a ceiling or a beam;
 //! - the ground behind it returns to the line: it is a rock;
 //! - it rises abruptly, among things that stand: it is one of them;
+//! - rays passed it on both sides: it is dust or a plant;
+//! - it is the first, and its ray rises from the robot's plane: that sensor sees no floor this way;
 //! - reaching it takes a steeper climb than the robot could make.
 //!
 //! A candidate well below the line leaves a [`Shadow`], which the map examines for a drop.
@@ -129,6 +131,11 @@ fn bin_of(reach: f32) -> usize {
     (if reach < 6.41 { (reach * 10.0) as i32 as usize } else { 64 + doublings as usize }).min(BINS - 1)
 }
 
+/// Whether an echo may be from the ground, or from a face on it.
+fn is_firm(sample: &Sample) -> bool {
+    (sample.kind == Kind::SOLID) & (sample.label != Label::PASSED)
+}
+
 fn bin_length(reach: f32) -> f32 {
     greater(reach * (1.0 / 32.0), 0.1)
 }
@@ -173,7 +180,7 @@ impl Segmenter {
             let bin = if sample.kind == Kind::NO_ECHO { BINS } else { bin_of(sample.reach) };
             sample.bin = bin as u8;
             // Positive floats order as their bits do.
-            let height = if sample.kind == Kind::SOLID { (sample.at[2] + 512.0).to_bits() } else { u32::MAX };
+            let height = if is_firm(sample) { (sample.at[2] + 512.0).to_bits() } else { u32::MAX };
             lowest[bin] = lowest[bin].min(u64::from(height) << 32 | index as u64);
         }
         self.order.clear();
@@ -184,11 +191,11 @@ impl Segmenter {
                 continue;
             }
             for (index, &key) in (first..).zip(eight) {
-                let Some(&Sample { at: [x, y, z], reach, kind, .. }) = samples.get(key as u32 as usize)
+                let Some(sample @ &Sample { at: [x, y, z], reach, .. }) = samples.get(key as u32 as usize)
                 else {
                     continue;
                 };
-                let low = if kind == Kind::SOLID { z } else { f32::INFINITY };
+                let low = if is_firm(sample) { z } else { f32::INFINITY };
                 (self.bins[index].low, self.bins[index].reach, self.bins[index].at) = (low, reach, [x, y]);
                 tops[index] = [low, low + same_surface(reach)];
                 self.order.push(index as u8).ok();
@@ -196,7 +203,7 @@ impl Segmenter {
         }
         for sample in samples.iter() {
             let [top, limit] = &mut tops[usize::from(sample.bin)];
-            let counts = (sample.kind == Kind::SOLID) & (sample.at[2] < *limit);
+            let counts = is_firm(sample) & (sample.at[2] < *limit);
             *top = greater(core::hint::select_unpredictable(counts, sample.at[2], f32::MIN), *top);
         }
         let mut horizon = f32::INFINITY;
@@ -229,7 +236,10 @@ impl Segmenter {
             let mut ground = line.nearest(bin.reach, bin.low);
             let (excess, tolerance) = (bin.low - ground, ground_tolerance(self.max_step, bin.reach));
             let is_face = self.is_face(place, &bin);
-            let accepted = !is_face && (excess <= tolerance || self.may_climb_to(place, &bin, &line, excess));
+            let is_overhead = self.profile.len() == 1 && bin.low > floor.slope * bin.reach;
+            let accepted = !is_face
+                && !is_overhead
+                && (excess <= tolerance || self.may_climb_to(place, &bin, &line, excess));
             let mut dropped = false;
             if excess < -self.max_step {
                 let shadow = self.shadow(place, &bin, &line, &floor);
@@ -332,19 +342,21 @@ impl Segmenter {
             return;
         }
         let bin = &self.bins[usize::from(sample.bin)];
-        sample.rise = sample.at[2] - bin.ground - bin.slope * (sample.reach - bin.reach);
+        let rise = sample.at[2] - bin.ground - bin.slope * (sample.reach - bin.reach);
         let tolerance = ground_tolerance(self.max_step, sample.reach);
-        sample.label = if sample.rise > tolerance {
-            Label::RAISED
-        } else if sample.rise < -tolerance {
+        sample.label = if rise > tolerance {
+            // What the rays passed is told apart later, by what lies round it.
+            if sample.label == Label::PASSED { Label::PASSED } else { Label::RAISED }
+        } else if rise < -tolerance {
             Label::NONE
-        } else if !bin.is_face && sample.kind == Kind::SOLID {
+        } else if !bin.is_face && is_firm(sample) {
             Label::GROUND
-        } else if sample.rise.abs() < FOOT_TOLERANCE {
+        } else if rise.abs() < FOOT_TOLERANCE {
             Label::FOOT
         } else {
             Label::NONE
         };
+        sample.set_rise(rise);
     }
 
     /// How far out a ray of this gradient meets the sector's ground, if steeply enough to echo.

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use nalgebra::{Isometry3, Vector3};
 use wide::f32x4;
 
-use super::scan_lines::{ScanLines, Verdict};
+use super::scan_lines::{RAYS_PER_MISS, ScanLines, Verdict};
 use super::sweep::{Kind, Sample, Sweep};
 use crate::config::{Config, Sensor, TILE};
 use crate::estimator::Estimator;
@@ -29,8 +29,10 @@ pub(super) struct Ray {
     time_us: u32,
     intensity: u8,
     kind: Kind,
+    /// How many rays it stands for, after thinning.
+    count: u8,
     /// Filled in once it is placed.
-    sector: u16,
+    sector: u8,
 }
 
 pub(super) struct Intake<'a> {
@@ -73,6 +75,10 @@ impl<'a> Intake<'a> {
             if is_aloft || !self.mounting.admits(point, range) {
                 continue;
             }
+            // Some drivers give a lone echo twice, as the strongest and as the last.
+            if self.rays[..self.count].last().is_some_and(|last| last.at == point.position) {
+                continue;
+            }
             let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
             let (slot, kind) = if point.has_echo {
                 let support =
@@ -85,8 +91,13 @@ impl<'a> Intake<'a> {
             } else {
                 continue;
             };
+            let count = match kind {
+                Kind::NO_ECHO => RAYS_PER_MISS,
+                _ if slot < self.count => self.rays[slot].count.saturating_add(1),
+                _ => 1,
+            };
             self.rays[slot] =
-                Ray { at: point.position, time_us, intensity: point.intensity, kind, sector: 0 };
+                Ray { at: point.position, time_us, intensity: point.intensity, kind, count, sector: 0 };
             self.count = self.count.max(slot + 1);
         }
         rest
@@ -185,7 +196,11 @@ impl<'a> Intake<'a> {
         };
         let most = STILL * SLICE_US as f32 * 1e-6;
         sweep.is_still = motion.is_some_and(|(_, change)| pace(change) < most * most);
-        sweep.fill(rays[..kept].iter().map(|ray| (ray.sector, Sample::new(ray.at, ray.intensity, ray.kind))));
+        sweep.fill(
+            rays[..kept]
+                .iter()
+                .map(|ray| (ray.sector, Sample::new(ray.at, ray.intensity, ray.kind, ray.count))),
+        );
         (kept > 0).then_some(())
     }
 }

@@ -1,13 +1,18 @@
-//! Points to labelled rays: filter, de-skew, sort into polar sectors, and find the ground.
+//! Points to labelled rays: filter, de-skew, sort into polar sectors, find the ground, and tell
+//! what stands on it from dust and plants.
 //!
 //! Each sensor's rays wait in its [`Intake`] until poses cover their firing times. They then pass,
 //! one sensor at a time, through a shared [`Sweep`], which the map consumes.
 
+mod beams;
 mod cloud;
+mod foliage;
 mod ground;
 mod intake;
 mod scan_lines;
+mod scatter;
 mod sweep;
+mod tally;
 
 pub use cloud::{segment_ground, segment_words};
 use ground::Segmenter;
@@ -17,7 +22,7 @@ pub(crate) use scan_lines::MAX_SPACING;
 pub(crate) use sweep::{Kind, Label, SECTORS, Sample, Sweep, sector_of};
 
 use crate::arena::Arena;
-use crate::config::{Config, MAX_SENSORS};
+use crate::config::{Config, MAX_SENSORS, Robot};
 use crate::estimator::Estimator;
 use crate::geometry::{direction, planar, seconds};
 use crate::input::Point;
@@ -25,8 +30,11 @@ use crate::plan::{LIDAR_TIMEOUT, Sight};
 
 /// A lost sensor counts again once it has had the time for one whole turn.
 const WARM_UP: f64 = 0.2;
+/// Where air stops more than this share of the rays, it may stop all of a beam's.
+const HAZY: f32 = 0.02;
 
 pub(crate) struct Perception<'a> {
+    robot: Robot,
     intakes: heapless::Vec<Intake<'a>, MAX_SENSORS>,
     watches: [Watch; MAX_SENSORS],
     segmenter: Segmenter,
@@ -42,6 +50,30 @@ struct Watch {
     run_ns: Option<(u64, u64)>,
     /// When it last saw ground ahead, to the left, behind and to the right.
     ground_ns: [u64; 4],
+    /// The ground's typical reflectivity to it.
+    ambient: f32,
+    /// The share of its rays that air has lately stopped; in any direction, since a sweep may be part of a turn.
+    haze: f32,
+}
+
+impl Watch {
+    /// Leaves may pass for air: those of a canopy, and any at all to a sensor without intensities.
+    fn note_haze(&mut self, sweep: &Sweep<'_>, height: f32) {
+        let is_haze =
+            |sample: &&Sample| sample.label == Label::AIR && sample.rise() < height && self.ambient >= 1.0;
+        let some = sweep.samples().iter().step_by(7);
+        let share = some.clone().filter(is_haze).count() as f32 / some.len().max(1) as f32;
+        self.haze = share.max(0.9 * self.haze);
+    }
+
+    fn note_ambient(&mut self, sweep: &Sweep<'_>) {
+        let ground = sweep.samples().iter().step_by(7).filter(|sample| sample.label == Label::GROUND);
+        let (sum, count) =
+            ground.fold((0, 0), |(sum, count), sample| (sum + u32::from(sample.intensity), count + 1));
+        // The past counts as this many echoes.
+        let past = if self.ambient > 0.0 { 500.0 } else { 1e-3 };
+        self.ambient = (past * self.ambient + sum as f32) / (past + count as f32);
+    }
 }
 
 impl<'a> Perception<'a> {
@@ -52,6 +84,7 @@ impl<'a> Perception<'a> {
     pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
         let (robot, points) = (&config.robot, config.capacity.points);
         Self {
+            robot: *robot,
             intakes: config.sensors.iter().map(|s| Intake::new(s, config, arena.take(points))).collect(),
             watches: Default::default(),
             segmenter: Segmenter::new(robot),
@@ -97,7 +130,14 @@ impl<'a> Perception<'a> {
         crouch: f32,
     ) -> Option<&Sweep<'a>> {
         self.intakes[sensor].drain(sensor, estimator, all, crouch, &mut self.sweep)?;
-        self.segmenter.label(&mut self.sweep);
+        let (sweep, watch) = (&mut self.sweep, &mut self.watches[sensor]);
+        for sector in 0..SECTORS {
+            beams::mark_passed(sweep.sector_mut(sector), self.robot.max_vegetation > 0.0, watch.haze > HAZY);
+        }
+        self.segmenter.label(sweep);
+        watch.note_ambient(sweep);
+        scatter::label(sweep, &self.robot, watch.ambient);
+        watch.note_haze(sweep, self.robot.height as f32);
         self.watch(sensor, planar(&estimator.body_at(self.sweep.stamp_ns)?).heading);
         Some(&self.sweep)
     }

@@ -15,6 +15,7 @@ const NEIGHBOUR_US: u32 = 200;
 const NEXT_SHOT_US: u32 = 80;
 /// Rays without an echo are kept this many microseconds apart.
 const MISS_SPACING_US: u32 = 150;
+pub(super) const RAYS_PER_MISS: u8 = 3;
 /// Kept echoes are at most this share of a cell apart, and this many radians, which leaves every
 /// line in every sector.
 const CELL_SHARE: f64 = 0.4;

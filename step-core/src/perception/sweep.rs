@@ -24,7 +24,7 @@ impl Kind {
     pub const NO_ECHO: Self = Self(2);
 }
 
-/// What ground segmentation made of a ray.
+/// What a ray met.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Label(u8);
@@ -35,9 +35,20 @@ impl Label {
     pub const GROUND: Self = Self(1);
     /// Ground at the foot of a wall, or a lone echo: good for its height, but no proof against an obstacle.
     pub const FOOT: Self = Self(2);
+    /// Something above the ground.
     pub const RAISED: Self = Self(3);
     /// Had no echo, though it should have met the ground; `at` is where.
     pub const MISSING: Self = Self(4);
+    /// Something that stands out from dust or plants round it. Chance does that too, but not turn after turn.
+    pub const VEILED: Self = Self(5);
+    /// Dust, rain, snow or spray.
+    pub const AIR: Self = Self(6);
+    /// A soft plant that may be driven through.
+    pub const PLANT: Self = Self(7);
+    /// A faint echo that does not stand out: air if that is hazy, and else something thin.
+    pub const STRAY: Self = Self(8);
+    /// Until the sweep is labelled: an echo that the rays round it passed.
+    pub(super) const PASSED: Self = Self(9);
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -47,19 +58,43 @@ pub(crate) struct Sample {
     pub at: [f32; 3],
     /// Horizontal distance from the sensor.
     pub reach: f32,
-    /// Height above the ground beneath it.
-    pub rise: f32,
+    rise_mm: i16,
     pub intensity: u8,
     pub kind: Kind,
     pub label: Label,
     /// The segmenter's radial bin.
     pub(super) bin: u8,
+    /// How many rays it stands for, after thinning.
+    pub(super) rays: u8,
+    /// For [`Label::AIR`]: the rays that the air there stops, in [`Self::EXTINCTION_UNIT`]s.
+    pub extinction: u8,
 }
 
 impl Sample {
-    pub(super) fn new(at: [f32; 3], intensity: u8, kind: Kind) -> Self {
+    /// A share of the rays, for each metre.
+    pub const EXTINCTION_UNIT: f32 = 0.02;
+
+    pub(super) fn new(at: [f32; 3], intensity: u8, kind: Kind, rays: u8) -> Self {
         let reach = libm::sqrtf(at[0] * at[0] + at[1] * at[1] + 1e-6);
-        Self { at, reach, rise: 0.0, intensity, kind, label: Label::NONE, bin: 0 }
+        Self { at, reach, rise_mm: 0, intensity, kind, label: Label::NONE, bin: 0, rays, extinction: 0 }
+    }
+
+    pub fn has_echo(&self) -> bool {
+        self.kind != Kind::NO_ECHO
+    }
+
+    /// Height above the ground beneath it.
+    pub fn rise(&self) -> f32 {
+        f32::from(self.rise_mm) * 1e-3
+    }
+
+    /// Once the ground is labelled, and until the rest is.
+    pub(super) fn is_raised(&self) -> bool {
+        (self.label == Label::RAISED) | (self.label == Label::PASSED)
+    }
+
+    pub(super) fn set_rise(&mut self, rise: f32) {
+        self.rise_mm = (rise * 1e3) as i16;
     }
 }
 
@@ -108,14 +143,15 @@ impl<'a> Sweep<'a> {
         self.shadows.clear();
     }
 
-    pub(super) fn reserve(&mut self, x: f32, y: f32) -> u16 {
+    pub(super) fn reserve(&mut self, x: f32, y: f32) -> u8 {
+        const { assert!(SECTORS <= 256) };
         let sector = sector_of(x, y);
         self.bounds[sector + 2] += 1;
-        sector as u16
+        sector as u8
     }
 
     /// Within a sector, samples keep their order.
-    pub(super) fn fill(&mut self, samples: impl Iterator<Item = (u16, Sample)>) {
+    pub(super) fn fill(&mut self, samples: impl Iterator<Item = (u8, Sample)>) {
         for sector in 2..self.bounds.len() {
             self.bounds[sector] += self.bounds[sector - 1];
         }
@@ -128,6 +164,10 @@ impl<'a> Sweep<'a> {
 
     pub fn samples(&self) -> &[Sample] {
         &self.samples[..self.bounds[SECTORS] as usize]
+    }
+
+    pub(super) fn sector_mut(&mut self, sector: usize) -> &mut [Sample] {
+        &mut self.samples[self.bounds[sector] as usize..self.bounds[sector + 1] as usize]
     }
 
     pub fn sector(&self, sector: usize) -> &[Sample] {

@@ -5,7 +5,7 @@ use crate::geometry::Vec2;
 use crate::map::MapFrame;
 use crate::output::Layer;
 use crate::plan::Plan;
-use crate::risk::RiskMap;
+use crate::risk::{RiskInputs, RiskMap};
 
 impl Planner<'_> {
     /// The newest plan.
@@ -49,10 +49,11 @@ impl Planner<'_> {
         let (map, alignment, shown) = (&self.map, self.estimator.alignment(), self.map_frame());
         let absolute = |height: f32| (f64::from(height) + map.datum + alignment.lift()) as f32;
         let ground = |index: usize| Some(&map.ground[index]).filter(|ground| ground.is_seen());
+        let cover = |index: usize| map.covers.at(index % map.frame.side, index / map.frame.side);
         let blank = match layer {
             Layer::Cvar => self.risk.unseen(),
-            Layer::Observed | Layer::Mean(_) | Layer::Deviation(_) => 0.0,
-            Layer::Height | Layer::HeightDeviation | Layer::Ceiling => f32::NAN,
+            Layer::Observed | Layer::Extinction | Layer::Mean(_) | Layer::Deviation(_) => 0.0,
+            Layer::Height | Layer::HeightDeviation | Layer::Ceiling | Layer::Vegetation => f32::NAN,
         };
         cells.iter_mut().take(shown.cells()).for_each(|cell| *cell = blank);
         let place = map.frame.places_in(shown, alignment);
@@ -72,10 +73,20 @@ impl Planner<'_> {
             Layer::Ceiling => {
                 write_all(&|index| map.overhead.get(&map.frame, index).map(|solid| absolute(solid.low)))
             }
-            Layer::Cvar => self.risk.read_cvar(self.scene(), &mut write),
-            Layer::Mean(factor) => RiskMap::read_factor(self.scene(), factor, true, &mut write),
-            Layer::Deviation(factor) => RiskMap::read_factor(self.scene(), factor, false, &mut write),
+            Layer::Vegetation => {
+                write_all(&|index| Some(cover(index).plants()).filter(|height| *height > 0.0))
+            }
+            Layer::Extinction => write_all(&|index| Some(cover(index).extinction())),
+            Layer::Cvar => self.risk.read_cvar(self.risk_inputs(), &mut write),
+            Layer::Mean(factor) => RiskMap::read_factor(self.risk_inputs(), factor, true, &mut write),
+            Layer::Deviation(factor) => RiskMap::read_factor(self.risk_inputs(), factor, false, &mut write),
         }
+    }
+
+    pub(super) fn risk_inputs(&self) -> RiskInputs<'_> {
+        let (flights, application) = (self.stairs.flights(), self.application.as_ref());
+        let crouch_shortfall = self.gaits.crouch.shortfall();
+        RiskInputs { map: &self.map, robot: &self.robot, flights, application, crouch_shortfall }
     }
 
     /// The cells that the last search expanded, and the polygons that the MPC last held, for benchmarks.

@@ -11,9 +11,13 @@ use crate::numeric::{greater, lesser, square_roots};
 use crate::output::Factor;
 
 const CELLS: usize = TILE * TILE;
+/// Most doubt is gone by the time that the robot gets there, so only this share of it is paid for.
+pub(super) const PRICED_DOUBT: f32 = 0.45;
 
 pub(super) struct Combined {
     pub cvar: [f32; CELLS],
+    /// The CVaR that a way over the cell pays for.
+    pub priced: [f32; CELLS],
     /// The greatest mean less one deviation. Above [`LETHAL`], the hazard is certain.
     pub surely: [f32; CELLS],
     /// The greatest CVaR of a single factor, for each [`Shape`] in order.
@@ -26,6 +30,7 @@ pub(super) fn combine(patch: &Patch<'_>, tail_factor: f32) -> Combined {
     let (mut mean, mut variance, mut field) = ([0.0; CELLS], [0.0; CELLS], Field::ZERO);
     let mut all = Combined {
         cvar: [0.0; CELLS],
+        priced: [0.0; CELLS],
         surely: [0.0; CELLS],
         by_shape: [[0.0; CELLS]; 4],
         drop: [[0.0; TILE]; TILE],
@@ -50,11 +55,10 @@ pub(super) fn combine(patch: &Patch<'_>, tail_factor: f32) -> Combined {
     let [echoes, middle, whole, doubt] = &all.by_shape;
     const { assert!(Shape::Nothing as usize == 3 && MAX_DOUBT < LETHAL) };
     for cell in 0..CELLS {
-        let alone = greater(
-            greater(echoes[cell], middle[cell]),
-            greater(whole[cell], lesser(doubt[cell], MAX_DOUBT)),
-        );
-        all.cvar[cell] = greater(mean[cell] + tail_factor * variance[cell], alone);
+        let sum = mean[cell] + tail_factor * variance[cell];
+        let known = greater(greater(echoes[cell], middle[cell]), greater(whole[cell], sum));
+        let doubt = lesser(doubt[cell], MAX_DOUBT);
+        (all.cvar[cell], all.priced[cell]) = (greater(known, doubt), greater(known, PRICED_DOUBT * doubt));
     }
     all
 }

@@ -3,6 +3,7 @@
 //! Only tiles that changed are assessed, and far ones in turns. A factor's own layer is not
 //! stored; it is computed again when someone asks to see it.
 
+mod blocks;
 mod combine;
 mod cvar;
 mod factors;
@@ -12,26 +13,24 @@ mod planes;
 mod query;
 mod show;
 
+pub(crate) use blocks::Block;
 use bytemuck::{Pod, Zeroable};
 use factors::Shape;
 pub(crate) use layer::Application;
 pub use layer::{KeepOut, Risk, RiskLayer};
 use patch::Patch;
-pub(crate) use patch::Scene;
+pub(crate) use patch::RiskInputs;
 use planes::BLOCKS;
 
 use crate::arena::Arena;
 use crate::config::Config;
 use crate::geometry::{Footprint, Pose, Vec2, direction};
 use crate::map::{Extent, MapFrame, Scroll, TILE, TileMask, set_bits};
-use crate::numeric::{greater, lesser};
 
 /// The CVaR above which a cell is an obstacle.
 pub const LETHAL: f32 = 0.5;
 /// Doubt alone stays below that at any risk level: the robot starts in a ring of unseen ground.
 const MAX_DOUBT: f32 = 0.45;
-/// Scatter up to this many metres about the ground's plane is the sensor's noise.
-const SMOOTH: f32 = 0.007;
 /// A changed tile beyond the robot's reach is assessed once in this many planning steps: if the
 /// router is using it, and if not.
 const FAR_TURNS: [usize; 2] = [4, 16];
@@ -59,17 +58,6 @@ pub(crate) struct Marks {
     pub low_roof: TileMask,
 }
 
-/// What the planners use of a block of 2 by 2 cells.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct Block {
-    /// The mean CVaR, with obstacles counting as just lethal.
-    pub risk: f32,
-    pub gradient: [f32; 2],
-    /// From 0 on a good floor to 1 on rubble or steps that the robot can only just take.
-    pub bumpiness: f32,
-}
-
 pub(crate) struct RiskMap<'a> {
     pub frame: MapFrame,
     pub cvar: &'a mut [f32],
@@ -84,6 +72,8 @@ pub(crate) struct RiskMap<'a> {
     revision: Option<u32>,
     /// Tiles within this many metres are assessed as soon as they change.
     near: f64,
+    /// The blocks on each side of its middle one that the robot's width covers.
+    footprint: isize,
     turn: usize,
 }
 
@@ -116,12 +106,13 @@ impl<'a> RiskMap<'a> {
             tail_factor: cvar::tail_factor(config.alpha),
             revision: None,
             near: robot.turning_radius() + robot.max_speed * (1.0 + robot.max_speed / robot.max_accel),
+            footprint: ((0.25 * robot.width / frame.resolution) as isize).clamp(1, 2),
             turn: 0,
         };
         let unseen = risk.unseen();
         risk.cvar.fill(unseen);
         risk.extents.fill(Extent::EMPTY);
-        risk.blocks.fill(Block { risk: unseen, ..Block::zeroed() });
+        risk.blocks.fill(Block::unseen(unseen));
         risk
     }
 
@@ -136,7 +127,7 @@ impl<'a> RiskMap<'a> {
         scroll.apply(self.cvar, TILE, unseen);
         scroll.apply(self.extents, TILE, Extent::EMPTY);
         scroll.apply(self.marks, 1, Marks::zeroed());
-        scroll.apply(self.blocks, BLOCKS, Block { risk: unseen, ..Block::zeroed() });
+        scroll.apply(self.blocks, BLOCKS, Block::unseen(unseen));
         self.news.fill(Self::RISK_CHANGED);
         // The application's layer covers the new tiles too.
         self.revision = None;
@@ -162,14 +153,14 @@ impl<'a> RiskMap<'a> {
     /// Assesses the tiles that `changed` marks, and unmarks them.
     pub fn update(
         &mut self,
-        scene: Scene<'_>,
+        inputs: RiskInputs<'_>,
         changed: &mut [u8],
         tolerance: Tolerance,
         robot: Vec2,
         in_use: impl Fn(usize) -> bool,
     ) {
-        self.frame = scene.map.frame;
-        let revision = scene.application.map(|application| application.layer.revision());
+        self.frame = inputs.map.frame;
+        let revision = inputs.application.map(|application| application.layer.revision());
         if tolerance != self.tolerance || revision != self.revision {
             (self.tolerance, self.revision, self.tail_factor) =
                 (tolerance, revision, cvar::tail_factor(tolerance.alpha));
@@ -188,7 +179,7 @@ impl<'a> RiskMap<'a> {
                     .is_multiple_of(FAR_TURNS[usize::from(!in_use(tile))])
             {
                 *changed = 0;
-                self.assess(&Patch::gather(scene, tile));
+                self.assess(&Patch::gather(inputs, tile));
             }
         }
     }
@@ -196,7 +187,7 @@ impl<'a> RiskMap<'a> {
     fn assess(&mut self, patch: &Patch<'_>) {
         let combined = combine::combine(patch, self.tail_factor);
         let marks = self.mark(patch, &combined);
-        let (map, threshold) = (patch.scene.map, self.tolerance.threshold);
+        let (map, threshold) = (patch.inputs.map, self.tolerance.threshold);
         patch.write(&combined.cvar, self.cvar);
         let mut moved = false;
         for row in 0..TILE {
@@ -223,16 +214,7 @@ impl<'a> RiskMap<'a> {
         for row in 0..BLOCKS {
             let first = (patch.corner[1] / 2 + row) * (self.frame.side / 2) + patch.corner[0] / 2;
             for (column, block) in self.blocks[first..][..BLOCKS].iter_mut().enumerate() {
-                let cell = |offset: usize| lesser(combined.cvar[2 * (row * TILE + column) + offset], LETHAL);
-                let risk = 0.25 * (cell(0) + cell(1) + cell(TILE) + cell(TILE + 1));
-                let roughness = patch.planes.roughness[row][column] - SMOOTH;
-                let bumpiness =
-                    lesser(greater(roughness * 4.0 / patch.scene.robot.max_step as f32, 0.0), 1.0);
-                *block = Block {
-                    risk,
-                    bumpiness,
-                    gradient: [0, 1].map(|axis| patch.planes.gradient[axis][row][column]),
-                };
+                *block = Block::assess(patch, &combined, column, row);
             }
         }
         self.marks[patch.tile] = marks;
@@ -240,7 +222,7 @@ impl<'a> RiskMap<'a> {
     }
 
     fn mark(&self, patch: &Patch<'_>, combined: &combine::Combined) -> Marks {
-        let (map, robot) = (patch.scene.map, patch.scene.robot);
+        let (map, robot) = (patch.inputs.map, patch.inputs.robot);
 
         let mut marks = Marks {
             lethal: mask_above(&combined.cvar, self.tolerance.threshold),

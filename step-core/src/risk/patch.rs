@@ -17,7 +17,7 @@ pub(super) type Bordered = [[f32; SPAN]; SPAN];
 
 /// What risk is judged from.
 #[derive(Clone, Copy)]
-pub(crate) struct Scene<'s> {
+pub(crate) struct RiskInputs<'s> {
     pub map: &'s Map<'s>,
     pub robot: &'s Robot,
     pub flights: &'s [Flight],
@@ -27,7 +27,7 @@ pub(crate) struct Scene<'s> {
 }
 
 pub(super) struct Patch<'s> {
-    pub scene: Scene<'s>,
+    pub inputs: RiskInputs<'s>,
     pub tile: usize,
     /// Column and row of the tile's first cell in the map.
     pub corner: [usize; 2],
@@ -50,13 +50,13 @@ const DARK_SHARE: f32 = 0.25;
 const MIN_AMBIENT: f32 = 15.0;
 
 impl<'s> Patch<'s> {
-    pub fn gather(scene: Scene<'s>, tile: usize) -> Self {
-        let (map, side) = (scene.map, scene.map.frame.side);
+    pub fn gather(inputs: RiskInputs<'s>, tile: usize) -> Self {
+        let (map, side) = (inputs.map, inputs.map.frame.side);
         let corner = map.frame.corner_of(tile);
         let dark_below =
             if map.ambient_intensity > MIN_AMBIENT { (DARK_SHARE * map.ambient_intensity) as u8 } else { 0 };
         let mut patch = Self {
-            scene,
+            inputs,
             tile,
             corner,
             height: [[f32::NAN; SPAN]; SPAN],
@@ -91,7 +91,7 @@ impl<'s> Patch<'s> {
 
     /// The map's index of one of the tile's cells.
     pub fn index(&self, column: usize, row: usize) -> usize {
-        (self.corner[1] + row) * self.scene.map.frame.side + self.corner[0] + column
+        (self.corner[1] + row) * self.inputs.map.frame.side + self.corner[0] + column
     }
 
     /// Copies a value for each of the tile's cells into a layer of the map, as far as that goes.
@@ -114,7 +114,7 @@ impl<'s> Patch<'s> {
     /// The middle of one of the tile's cells.
     pub fn place(&self, column: usize, row: usize) -> Vec2 {
         let cells = Vec2::new((self.corner[0] + column) as f64, (self.corner[1] + row) as f64);
-        self.scene.map.frame.to_metres(cells.add_scalar(0.5))
+        self.inputs.map.frame.to_metres(cells.add_scalar(0.5))
     }
 
     /// The height at an offset of at most [`HALO`] from one of the tile's cells.

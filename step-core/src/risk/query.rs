@@ -33,12 +33,38 @@ impl RiskMap<'_> {
         })
     }
 
-    /// The lethal boxes within `radius` metres along each axis.
+    /// The boxes of the obstacles within `radius` metres along each axis.
     pub fn obstacles_near(&self, point: Vec2, radius: f64) -> impl Iterator<Item = Bounds> {
         self.marked_near(|marks| &marks.lethal, point, radius).map(|[column, row]| {
-            let corners = self.extents[row * self.frame.side + column].corners(column, row);
-            corners.map(|[x, y]| self.frame.to_metres(Vec2::new(x.into(), y.into())))
+            self.extents[row * self.frame.side + column]
+                .corners(column, row)
+                .map(|corner| self.to_metres(corner))
         })
+    }
+
+    /// The vertices of the same obstacles, which fit them more closely.
+    pub fn outlines_near(&self, point: Vec2, radius: f64) -> impl Iterator<Item = Vec2> {
+        self.marked_near(|marks| &marks.lethal, point, radius).flat_map(|[column, row]| {
+            self.extents[row * self.frame.side + column]
+                .vertices(column, row)
+                .map(|vertex| self.to_metres(vertex))
+        })
+    }
+
+    fn to_metres(&self, [x, y]: [f32; 2]) -> Vec2 {
+        self.frame.to_metres(Vec2::new(x.into(), y.into()))
+    }
+
+    /// The way from a point to the nearest obstacle within `radius` metres.
+    pub fn nearest_obstacle(&self, point: Vec2, radius: f64) -> Option<Vec2> {
+        let offsets = self.outlines_near(point, radius).map(|vertex| vertex - point);
+        let near = offsets.filter(|offset| offset.norm_squared() < radius * radius);
+        near.min_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))
+    }
+
+    /// The distance to that, or else `radius`.
+    pub fn clearance_at(&self, point: Vec2, radius: f64) -> f64 {
+        self.nearest_obstacle(point, radius).map_or(radius, |offset| offset.norm())
     }
 
     /// A block, or the nearest one at the map's edge.
@@ -48,48 +74,64 @@ impl RiskMap<'_> {
         &self.blocks[row * side + column]
     }
 
-    /// The four blocks around a point, and its place between them from 0 to 1.
-    fn around(&self, point: Vec2) -> ([&Block; 4], Vec2) {
+    /// Column and row of the four blocks around a point, and its place between them from 0 to 1.
+    fn around(&self, point: Vec2) -> ([[isize; 2]; 4], Vec2) {
         let at = (0.5 * self.frame.to_cells(point)).map(|v| (v - 0.5).clamp(0.0, self.frame.side as f64));
         let [column, row] = [at.x as isize, at.y as isize];
-        let blocks = [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, up)| self.block(column + right, row + up));
+        let blocks = [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, up)| [column + right, row + up]);
         (blocks, at - Vec2::new(column as f64, row as f64))
     }
 
-    /// The CVaR at a point, interpolated.
-    pub fn risk_at(&self, point: Vec2) -> f64 {
-        let (blocks, share) = self.around(point);
-        let [a, b, c, d] = blocks.map(|block| f64::from(block.risk));
-        let (low, high) = (a + share.x * (b - a), c + share.x * (d - c));
-        low + share.y * (high - low)
+    /// The mean of a value over the blocks within `reach` of one.
+    #[inline(always)]
+    fn mean_around(&self, [column, row]: [isize; 2], reach: isize, value: impl Fn(&Block) -> f32) -> f32 {
+        let mut sum = 0.0;
+        for up in -reach..reach + 1 {
+            (-reach..reach + 1).for_each(|right| sum += value(self.block(column + right, row + up)));
+        }
+        sum / ((2 * reach + 1) * (2 * reach + 1)) as f32
     }
 
-    /// The mean CVaR of a block and its eight neighbours, which is about what the robot covers.
-    pub fn risk_around_block(&self, column: isize, row: isize) -> f32 {
-        let line = |row| {
-            self.block(column - 1, row).risk + self.block(column, row).risk + self.block(column + 1, row).risk
-        };
-        (line(row - 1) + line(row) + line(row + 1)) * (1.0 / 9.0)
+    /// The extra metres that one metre is worth, for the risk under a robot on this block. The route,
+    /// its smoothing and the MPC all pay this one price.
+    pub fn price_on(&self, block: [isize; 2]) -> f32 {
+        // Half goes by the middle, so that two patches side by side are not as good as the better one.
+        0.5 * (self.block(block[0], block[1]).price() + self.mean_around(block, self.footprint, Block::price))
+    }
+
+    /// That of a point's own block alone.
+    pub fn price_under_middle(&self, point: Vec2) -> f32 {
+        let [column, row] = self.block_of(point);
+        self.block(column, row).price()
+    }
+
+    /// [`Self::price_on`] at a point, interpolated.
+    pub fn price_at(&self, point: Vec2) -> f64 {
+        let (blocks, share) = self.around(point);
+        let [a, b, c, d] = blocks.map(|block| f64::from(self.price_on(block)));
+        let (low, high) = (a + share.x * (b - a), c + share.x * (d - c));
+        low + share.y * (high - low)
     }
 
     fn block_of(&self, point: Vec2) -> [isize; 2] {
         (0.5 * self.frame.to_cells(point)).map(|at| at as i16 as isize).into()
     }
 
+    /// The mean CVaR of a point's block and its eight neighbours.
     pub fn risk_around(&self, point: Vec2) -> f64 {
-        let [column, row] = self.block_of(point);
-        self.risk_around_block(column, row).into()
+        self.mean_around(self.block_of(point), 1, |block| block.risk).into()
     }
 
     pub fn bumpiness_at(&self, point: Vec2) -> f64 {
         let [column, row] = self.block_of(point);
-        self.block(column, row).bumpiness.into()
+        self.block(column, row).bumpiness().into()
     }
 
     /// The ground's gradient at a point, and the derivatives of that along x and along y.
     pub fn gradient_at(&self, point: Vec2) -> (Vec2, [Vec2; 2]) {
         let (blocks, share) = self.around(point);
-        let [a, b, c, d] = blocks.map(|block| Vec2::new(block.gradient[0].into(), block.gradient[1].into()));
+        let [a, b, c, d] =
+            blocks.map(|[column, row]| Vec2::from(self.block(column, row).gradient.map(f64::from)));
         let (low, high) = (a.lerp(&b, share.x), c.lerp(&d, share.x));
         let changes = [(b - a).lerp(&(d - c), share.y), high - low];
         (low.lerp(&high, share.y), changes.map(|change| change / (2.0 * self.frame.resolution)))

@@ -1,7 +1,7 @@
 //! Risk as people see it: whole layers, and what is in the way.
 
 use super::factors::Field;
-use super::patch::{Patch, Scene};
+use super::patch::{Patch, RiskInputs};
 use super::{RiskMap, combine};
 use crate::geometry::Vec2;
 use crate::map::TILE;
@@ -12,24 +12,24 @@ const STRIDES: usize = 64;
 
 impl RiskMap<'_> {
     /// Gives `write` the CVaR of each cell, with the tiles that are waiting for their turn up to date.
-    pub fn read_cvar(&self, scene: Scene<'_>, write: &mut dyn FnMut(usize, f32)) {
+    pub fn read_cvar(&self, inputs: RiskInputs<'_>, write: &mut dyn FnMut(usize, f32)) {
         self.cvar.iter().enumerate().for_each(|(index, &cvar)| write(index, cvar));
-        for tile in (0..self.marks.len()).filter(|&tile| scene.map.changed[tile] != 0) {
-            let patch = Patch::gather(scene, tile);
+        for tile in (0..self.marks.len()).filter(|&tile| inputs.map.changed[tile] != 0) {
+            let patch = Patch::gather(inputs, tile);
             patch.show(&combine::combine(&patch, self.tail_factor).cvar, write);
         }
     }
 
     /// The same for one factor's mean or deviation.
     pub fn read_factor(
-        scene: Scene<'_>,
+        inputs: RiskInputs<'_>,
         factor: Factor,
         wants_mean: bool,
         write: &mut dyn FnMut(usize, f32),
     ) {
         let mut field = Field::ZERO;
-        for tile in 0..scene.map.frame.tiles().pow(2) {
-            let patch = Patch::gather(scene, tile);
+        for tile in 0..inputs.map.frame.tiles().pow(2) {
+            let patch = Patch::gather(inputs, tile);
             let field = factor.assess(&patch, &mut field).unwrap_or(&Field::ZERO);
             patch.show(if wants_mean { &field.mean } else { &field.deviation }.as_flattened(), write);
         }
@@ -38,7 +38,7 @@ impl RiskMap<'_> {
     /// The first lethal cell within `radius` metres of a straight way, with its greatest factor.
     pub fn first_hazard(
         &self,
-        scene: Scene<'_>,
+        inputs: RiskInputs<'_>,
         [from, to]: [Vec2; 2],
         radius: f64,
     ) -> Option<(Factor, Vec2)> {
@@ -50,7 +50,7 @@ impl RiskMap<'_> {
             self.marked_near(|marks| &marks.lethal, point, radius)
                 .min_by(|a, b| distance(a).total_cmp(&distance(b)))
         })?;
-        let (patch, mut field) = (Patch::gather(scene, self.frame.tile_of(column, row)), Field::ZERO);
+        let (patch, mut field) = (Patch::gather(inputs, self.frame.tile_of(column, row)), Field::ZERO);
         let means = Factor::ALL.iter().filter_map(|&factor| {
             Some((factor, factor.assess(&patch, &mut field)?.mean[row % TILE][column % TILE]))
         });

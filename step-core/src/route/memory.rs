@@ -4,7 +4,7 @@
 //! the local map, or cannot be reached within it, this says where to leave it.
 
 use super::astar::{Ending, Query, Search, Terrain, octile};
-use super::travel::{Survey, Travel};
+use super::travel::{Surroundings, Travel};
 use crate::arena::Arena;
 use crate::geometry::Vec2;
 use crate::map::{MapFrame, TILE};
@@ -68,10 +68,10 @@ impl<'a> Memory<'a> {
 
     /// Copies what the local map knows. A wall is forgotten only on a near look, since from afar and
     /// at a slant it shows later than the ground before it.
-    pub fn learn(&mut self, travel: &mut Travel<'_>, survey: &Survey<'_>, robot: Vec2) {
-        let (local, side) = (survey.risk.frame, survey.risk.frame.side);
+    pub fn learn(&mut self, travel: &mut Travel<'_>, surroundings: &Surroundings<'_>, robot: Vec2) {
+        let (local, side) = (surroundings.risk.frame, surroundings.risk.frame.side);
         let near = 0.25 * side as f64 * local.resolution;
-        let mut is_closed = |member: usize| travel.cost(survey, member).is_infinite();
+        let mut is_closed = |member: usize| travel.cost(surroundings, member).is_infinite();
         for (first, cell) in Self::blocks(self.frame, local) {
             let mut walls = FULL * u8::from(members(first, side).all(&mut is_closed));
             for (edge, at, across, along) in [(EAST, first % side, 1, side), (NORTH, first / side, side, 1)] {
@@ -82,7 +82,7 @@ impl<'a> Memory<'a> {
             }
             if self.cells[cell] & WALLS & !walls != 0
                 && (local.middle_of(first) - robot).norm() < near
-                && members(first, side).any(|member| survey.map.is_observed(member))
+                && members(first, side).any(|member| surroundings.map.is_observed(member))
             {
                 self.cells[cell] &= !WALLS;
             }

@@ -4,16 +4,21 @@
 //! at once if an obstacle has appeared on it.
 
 pub(crate) mod astar;
+mod edges;
 mod memory;
+mod passage;
 mod path;
+mod searches;
 mod smooth;
 mod travel;
 
-use astar::{Ending, Query, Search, Terrain, octile};
+use astar::{Ending, Query, Search};
 use memory::Memory;
+pub(crate) use passage::LEAD_IN;
 pub(crate) use path::Path;
+use searches::{Ground, Outwards};
 use smooth::Smoother;
-pub(crate) use travel::{Survey, Travel};
+pub(crate) use travel::{HARD_MARGIN, MAX_TROUBLES, Surroundings, Travel};
 
 use crate::arena::Arena;
 use crate::config::Config;
@@ -24,8 +29,6 @@ use crate::risk::RiskMap;
 /// Seconds between searches, and between looks at the long memory.
 const SEARCH_PERIOD: f64 = 0.2;
 const MEMORY_PERIOD: f64 = 1.0;
-/// Leaving the last route costs this much more, so that noise does not flip it between equals.
-const FICKLENESS: f32 = 1.08;
 /// An obstacle is judged well from this many metres.
 const VIEWING_DISTANCE: f64 = 2.0;
 /// A goal shifts as the odometry frame does. Within this many metres, the route to it still serves.
@@ -64,15 +67,17 @@ impl Status {
 #[derive(Clone, Copy, PartialEq)]
 enum Leg {
     Direct,
+    /// Whether the goal is walled in, so that no way round the local map can lead to it either.
+    Enclosure,
     WayOut,
     /// A way out of the local map, and the seconds for which it still holds.
     Via(Vec2, f64),
 }
 
 pub(crate) struct Router<'a> {
-    pub travel: Travel<'a>,
+    travel: Travel<'a>,
     /// A byte for each cell, which must be left zeroed. It marks the last route during a search.
-    pub scratch: &'a mut [u8],
+    scratch: &'a mut [u8],
     search: Search<'a>,
     memory: Memory<'a>,
     draft: &'a mut [[f64; 2]],
@@ -80,7 +85,6 @@ pub(crate) struct Router<'a> {
     count: usize,
     spacing: f64,
     destination: Option<Destination>,
-    latest_trouble: Option<Vec2>,
     dead_end: Vec2,
     /// A little short of that.
     viewpoint: Vec2,
@@ -120,7 +124,6 @@ impl<'a> Router<'a> {
             count: 0,
             spacing: frame.resolution,
             destination: None,
-            latest_trouble: None,
             dead_end: Vec2::zeros(),
             viewpoint: Vec2::zeros(),
             status: Status::Pending,
@@ -137,22 +140,45 @@ impl<'a> Router<'a> {
         &self.points[..self.count]
     }
 
+    pub fn path(&self) -> Path<'_> {
+        Path { points: self.points(), spacing: self.spacing }
+    }
+
     /// Where the last failed search came nearest.
     pub fn dead_end(&self) -> Vec2 {
         self.dead_end
     }
 
-    /// The outcome and the route, with the clearances that following it needs.
-    pub fn parts(&mut self) -> (Status, Path<'_>, &mut Travel<'a>) {
-        (self.status, Path { points: &self.points[..self.count], spacing: self.spacing }, &mut self.travel)
+    pub fn status(&self) -> Status {
+        self.status
     }
 
-    /// Forgets the costs that changes of risk, or of the places of trouble, have outdated.
-    pub fn catch_up(&mut self, risk: &mut RiskMap<'_>, troubles: &[Vec2]) {
+    /// The route, with the clearances that following it needs.
+    pub fn path_and_costs(&mut self) -> (Path<'_>, &mut Travel<'a>) {
+        (Path { points: &self.points[..self.count], spacing: self.spacing }, &mut self.travel)
+    }
+
+    /// Forgets the costs that changes of risk, of the places of trouble or of the pose's `doubt` have outdated.
+    pub fn catch_up(&mut self, risk: &mut RiskMap<'_>, troubles: &[Vec2], doubt: f64) {
+        self.travel.allow_for(doubt);
         self.travel.catch_up(risk);
-        if core::mem::replace(&mut self.latest_trouble, troubles.last().copied()) != self.latest_trouble {
-            self.travel.forget();
-        }
+        self.travel.avoid(troubles);
+    }
+
+    /// Whether a search has entered the tile since it was last assessed.
+    pub fn is_using(&self, tile: usize) -> bool {
+        self.travel.is_using(tile)
+    }
+
+    /// For when the map has scrolled.
+    pub fn forget_costs(&mut self) {
+        self.travel.forget();
+    }
+
+    /// Lends out a byte for each cell.
+    pub fn lend_scratch(&mut self, work: impl FnOnce(&mut [u8])) {
+        work(self.scratch);
+        self.scratch.fill(0);
     }
 
     pub fn forget(&mut self) {
@@ -162,10 +188,11 @@ impl<'a> Router<'a> {
     }
 
     fn restart(&mut self) {
+        self.travel.mouth = None;
         (self.count, self.status, self.leg, self.wait) = (0, Status::Pending, Leg::Direct, 0.0);
     }
 
-    pub fn update(&mut self, survey: &Survey<'_>, from: Vec2, destination: Option<Destination>) {
+    pub fn update(&mut self, surroundings: &Surroundings<'_>, from: Vec2, destination: Option<Destination>) {
         self.memory.follow(from);
         let is_same = |(new, old): (Destination, Destination)| {
             (new.mission, new.tolerance) == (old.mission, old.tolerance)
@@ -186,24 +213,28 @@ impl<'a> Router<'a> {
         }
         let Some(destination) = destination else { return };
         self.wait -= self.period;
-        if self.wait > 1e-6 && !self.is_obstructed(survey, from) {
+        if self.wait > 1e-6 && !self.is_obstructed(surroundings, from) {
             return;
         }
         self.wait = SEARCH_PERIOD;
         if self.leg == Leg::Direct {
             (self.viewpoint, self.dead_end) = (from, from);
         }
-        let frame = survey.risk.frame;
+        let frame = surroundings.risk.frame;
         if self.leg == Leg::Direct && !is_well_inside(&frame, destination.point) {
             self.leg = Leg::WayOut;
         }
         self.leg = match self.leg {
-            Leg::Direct => match self.search_to(survey, from, destination) {
+            Leg::Direct => match self.search_to(surroundings, from, destination) {
                 true => Leg::Direct,
+                false => self.at_once(Leg::Enclosure),
+            },
+            Leg::Enclosure => match self.is_enclosed(surroundings, destination) {
+                true => self.give_up(),
                 false => self.at_once(Leg::WayOut),
             },
             Leg::WayOut => {
-                self.memory.learn(&mut self.travel, survey, from);
+                self.memory.learn(&mut self.travel, surroundings, from);
                 match self.memory.way_out(&mut self.search, self.budget, from, destination.point, frame) {
                     Some(point) => self.at_once(Leg::Via(point, MEMORY_PERIOD)),
                     // No local search has run yet, and only one can tell where to take a closer look.
@@ -215,7 +246,7 @@ impl<'a> Router<'a> {
             }
             Leg::Via(point, left) => {
                 match self.search_to(
-                    survey,
+                    surroundings,
                     from,
                     Destination { point, tolerance: 8.0 * frame.resolution, ..destination },
                 ) {
@@ -238,23 +269,33 @@ impl<'a> Router<'a> {
     }
 
     /// Whether the next few metres of the route now lead through an obstacle.
-    fn is_obstructed(&mut self, survey: &Survey<'_>, from: Vec2) -> bool {
-        let (_, path, travel) = self.parts();
+    fn is_obstructed(&mut self, surroundings: &Surroundings<'_>, from: Vec2) -> bool {
+        let (path, travel) = self.path_and_costs();
         let mut cells =
-            path.ahead_of(from).first_metres(3.0).filter_map(|point| survey.risk.frame.index_of(point));
-        cells.any(|cell| travel.clearance(survey, cell) < 0.5 * travel.least)
+            path.ahead_of(from).first_metres(3.0).filter_map(|point| surroundings.risk.frame.index_of(point));
+        cells.any(|cell| travel.clearance(surroundings, cell) < 0.5 * travel.least)
+    }
+
+    /// Whether a search from the destination finds no way to the map's edge.
+    fn is_enclosed(&mut self, surroundings: &Surroundings<'_>, destination: Destination) -> bool {
+        let frame = surroundings.risk.frame;
+        let Some(start) = frame.index_of(destination.point) else { return false };
+        let query =
+            Query { width: frame.side, height: frame.side, start, target: [0.0; 2], budget: self.budget };
+        let mut outwards = Outwards { travel: &mut self.travel, surroundings, destination };
+        self.search.run(&mut outwards, &query).ending == Ending::Unreachable
     }
 
     /// Gives whether it found a route, or the start of one.
-    fn search_to(&mut self, survey: &Survey<'_>, from: Vec2, destination: Destination) -> bool {
-        let frame = survey.risk.frame;
+    fn search_to(&mut self, surroundings: &Surroundings<'_>, from: Vec2, destination: Destination) -> bool {
+        let frame = surroundings.risk.frame;
         let Some(start) = frame.index_of(from) else { return false };
         let target = frame.to_cells(destination.point).add_scalar(-0.5).cast::<f32>().into();
         self.mark_route(&frame, 1);
         let mut ground = Ground {
-            start: (frame.middle_of(start), self.travel.clearance(survey, start)),
+            start: (frame.middle_of(start), self.travel.clearance(surroundings, start)),
             travel: &mut self.travel,
-            survey,
+            surroundings,
             on_route: self.scratch,
             target,
             radius: (0.7 * destination.tolerance / frame.resolution).max(0.71) as f32,
@@ -282,7 +323,7 @@ impl<'a> Router<'a> {
         if (Vec2::from(draft[count - 1]) - destination.point).amax() < frame.resolution {
             draft[count - 1] = destination.point.into();
         }
-        let mut smoother = Smoother { travel: &mut self.travel, survey };
+        let mut smoother = Smoother { travel: &mut self.travel, surroundings };
         smoother.straighten(draft);
         smoother.round(draft);
         let path = smooth::resample(draft, frame.resolution, self.points);
@@ -295,49 +336,5 @@ impl<'a> Router<'a> {
             let [columns, rows] = frame.window(point.into(), 3.0 * frame.resolution);
             rows.for_each(|row| self.scratch[row * frame.side..][columns.clone()].fill(mark));
         }
-    }
-}
-
-/// The local map, as one search sees it.
-struct Ground<'g, 'a> {
-    travel: &'g mut Travel<'a>,
-    survey: &'g Survey<'g>,
-    on_route: &'g [u8],
-    /// Where the robot is, and its clearance there.
-    start: (Vec2, f32),
-    target: [f32; 2],
-    /// The route may end this many cells from the target.
-    radius: f32,
-}
-
-impl Ground<'_, '_> {
-    /// A robot that stands too near an obstacle may leave by any way that gets no nearer.
-    #[cold]
-    fn leaving_cost(&mut self, cell: usize) -> f32 {
-        let (start, clearance) = self.start;
-        let is_near =
-            (self.survey.risk.frame.middle_of(cell) - start).norm() < self.travel.comfortable.into();
-        let no_nearer =
-            self.travel.clearance(self.survey, cell) > (clearance - 0.03).max(0.5 * self.travel.least);
-        if is_near && no_nearer { 30.0 } else { f32::INFINITY }
-    }
-}
-
-impl Terrain for Ground<'_, '_> {
-    #[inline(always)]
-    fn cost(&mut self, cell: usize) -> f32 {
-        let cost = self.travel.cost(self.survey, cell);
-        if cost.is_infinite() && self.start.1 < self.travel.least + 0.05 {
-            return self.leaving_cost(cell);
-        }
-        if self.on_route[cell] == 0 { cost * FICKLENESS } else { cost }
-    }
-
-    #[inline(always)]
-    fn exit_cost(&mut self, cell: usize) -> Option<f32> {
-        let (cell, side) = (cell as u32, self.survey.risk.frame.side as u32);
-        let (dx, dy) = ((cell % side) as f32 - self.target[0], (cell / side) as f32 - self.target[1]);
-        // Stopping short costs more than going on over ordinary ground, but less than a squeeze.
-        (dx * dx + dy * dy <= self.radius * self.radius).then(|| 3.0 * octile(dx, dy))
     }
 }

@@ -1,27 +1,29 @@
 //! From a chain of cells to a line that a robot can follow.
 
 use super::path::Path;
-use super::travel::{Survey, Travel};
+use super::travel::{Surroundings, Travel};
 use crate::geometry::Vec2;
 
 /// A straight line may cost this much more than the cells that it replaces.
 const STRAIGHTNESS: f64 = 1.02;
+/// A difference in the price of risk that is not worth a bend.
+const TRIFLE: f32 = 0.3;
+/// Half cells by which a point moves aside, if that would halve its cost.
+const PUSH: f64 = 2.0;
+/// Rounding may move a point to where a metre costs this much more.
+const ROUNDING: f64 = 1.3;
 /// Only this many points are rounded off: the rest is planned again before the robot gets there.
 const ROUNDED: usize = 96;
 
 pub(super) struct Smoother<'s, 'a> {
     pub travel: &'s mut Travel<'a>,
-    pub survey: &'s Survey<'s>,
+    pub surroundings: &'s Surroundings<'s>,
 }
 
 impl Smoother<'_, '_> {
     fn cost_at(&mut self, point: Vec2) -> f64 {
-        let cell = self.survey.risk.frame.index_of(point);
-        cell.map_or(f64::INFINITY, |cell| self.travel.cost(self.survey, cell).into())
-    }
-
-    fn clearance_at(&mut self, point: Vec2) -> f32 {
-        self.survey.risk.frame.index_of(point).map_or(0.0, |cell| self.travel.clearance(self.survey, cell))
+        let cell = self.surroundings.risk.frame.index_of(point);
+        cell.map_or(f64::INFINITY, |cell| self.travel.cost(self.surroundings, cell).into())
     }
 
     /// Replaces runs of points by straight lines where that costs no more. A grid's eight
@@ -49,25 +51,51 @@ impl Smoother<'_, '_> {
             let [previous, point] = [pair[0], pair[1]].map(Vec2::from);
             winding += self.cost_at(point).min(100.0) * (point - previous).norm();
             straight += self.cost_at(from.lerp(&to, (i + 1) as f64 / steps));
-            if straight.is_infinite() {
+            if straight.is_infinite()
+                || self.is_riskier(
+                    from.lerp(&to, (i + 1) as f64 / steps),
+                    &run[i.saturating_sub(1)..run.len().min(i + 4)],
+                )
+            {
                 return false;
             }
         }
         straight * (to - from).norm() / steps <= STRAIGHTNESS * winding
     }
 
-    /// Rounds the corners, without giving up clearance that is scarce.
+    /// Whether a shortcut is clearly riskier than any of the points that it passes by. Its saving in length
+    /// might pay for that, but the search has weighed such things already.
+    fn is_riskier(&self, shortcut: Vec2, passed: &[[f64; 2]]) -> bool {
+        let risk = self.surroundings.risk;
+        let price = risk.price_under_middle(shortcut);
+        price > TRIFLE && passed.iter().all(|&point| price > risk.price_under_middle(point.into()) + TRIFLE)
+    }
+
+    /// The move across the way that lowers the price of risk at a point.
+    fn downhill(&self, point: Vec2, way: Vec2) -> Vec2 {
+        let risk = self.surroundings.risk;
+        let left = Vec2::new(-way.y, way.x).cap_magnitude(0.5 * risk.frame.resolution);
+        let [on_left, on_right] = [left, -left].map(|aside| risk.price_at(point + aside));
+        left * (PUSH * (on_right - on_left) / (1.0 + 0.5 * (on_left + on_right))).clamp(-1.0, 1.0)
+    }
+
+    /// Rounds the corners and eases the line away from risk, without giving up clearance that is scarce.
     pub fn round(&mut self, points: &mut [[f64; 2]]) {
-        let slack = 0.3 * self.survey.risk.frame.resolution as f32;
+        let (slack, least) = (0.3 * self.surroundings.risk.frame.resolution, f64::from(self.travel.least));
         for i in (1..points.len().saturating_sub(1).min(ROUNDED)).cycle().take(4 * points.len().min(ROUNDED))
         {
             let [before, own, after] = [i - 1, i, i + 1].map(|i| Vec2::from(points[i]));
-            let rounded = 0.4 * (before + after) + 0.2 * own;
-            let needed = (self.clearance_at(own) - slack).min(self.travel.least + 0.1).max(self.travel.least);
-            if self.clearance_at(rounded) >= needed {
+            let rounded = 0.4 * (before + after) + 0.2 * own + self.downhill(own, after - before);
+            let [had, has] =
+                [own, rounded].map(|point| self.travel.rough_clearance(self.surroundings, point));
+            if has >= (had - slack).min(least + 0.1).max(least.min(had))
+                && self.cost_at(rounded) <= ROUNDING * self.cost_at(own)
+            {
                 points[i] = rounded.into();
             }
         }
+        let near = points.len().min(ROUNDED);
+        super::passage::thread(&mut points[..near], self.surroundings, self.travel);
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Costs are worked out a tile at a time, and only for tiles that a search enters.
 
+use super::edges::near_edges;
 use crate::arena::Arena;
 use crate::config::Robot;
 use crate::flight::Flight;
@@ -10,29 +11,33 @@ use crate::map::{Map, MapFrame, TILE, set_bits};
 use crate::numeric::{greater, lesser, square_roots};
 use crate::risk::RiskMap;
 
-/// The extra metres that one metre at a CVaR of 1 is worth.
-const RISK_WEIGHT: f32 = 3.0;
-/// The same for a metre with no room to spare, and for one that the robot could only take
-/// straight up or down.
+/// The extra metres that one metre is worth if it has no room to spare, if the robot could only take it
+/// straight up or down, and if it is near a low straight edge.
 const SQUEEZE_WEIGHT: f32 = 4.0;
 const SIDE_SLOPE_WEIGHT: f32 = 6.0;
+const EDGE_WEIGHT: f32 = 8.0;
 /// The same near a place where the robot got into trouble.
 const TROUBLE_WEIGHT: f32 = 25.0;
-/// The least gap between the robot's side and an obstacle, in metres.
-const MARGIN: f64 = 0.03;
+pub(crate) const MAX_TROUBLES: usize = 8;
+/// No plan comes nearer an obstacle than this many metres, unless the robot is nearer already.
+pub(crate) const HARD_MARGIN: f64 = 0.02;
+/// The route leaves the pose's deviation more than that, in steps of the first and up to the second.
+const DOUBT_MARGIN: [f64; 2] = [0.005, 0.04];
+/// The grid's clearance is short by up to this many cells: it is from a cell's middle to a box.
+const GRID_ERROR: f32 = 1.2;
 /// Clearance is measured out to this many cells.
 const MAX_REACH: f64 = 24.0;
 /// In place of a cost that has to be worked out again.
 const STALE: f32 = -1.0;
+/// Added to the cost of a cell where the robot may just fit, and then negated, until that is settled.
+const UNSETTLED: f32 = 2.0;
 
 /// What costs are worked out from.
 #[derive(Clone, Copy)]
-pub(crate) struct Survey<'s> {
+pub(crate) struct Surroundings<'s> {
     pub map: &'s Map<'s>,
     pub risk: &'s RiskMap<'s>,
     pub flights: &'s [Flight],
-    /// Places where the robot got into trouble.
-    pub troubles: &'s [Vec2],
 }
 
 pub(crate) struct Travel<'a> {
@@ -44,6 +49,15 @@ pub(crate) struct Travel<'a> {
     /// The clearance that the robot's width needs, and that at which it can turn freely.
     pub least: f32,
     pub comfortable: f32,
+    /// Places where the robot got into trouble.
+    troubles: heapless::Vec<Vec2, MAX_TROUBLES>,
+    /// Where the route enters its first tight passage.
+    pub mouth: Option<Vec2>,
+    /// The robot's length and half its width.
+    pub length: f64,
+    half_width: f64,
+    /// The pose's deviation of late, in metres.
+    doubt: f64,
     /// The steepest slope that any heading can take.
     any_heading: f32,
 }
@@ -57,14 +71,20 @@ impl<'a> Travel<'a> {
     }
 
     pub fn new(robot: &Robot, frame: &MapFrame, arena: &mut Arena<'a>) -> Self {
-        let least = 0.5 * robot.width + MARGIN;
+        let least = 0.5 * robot.width + HARD_MARGIN + DOUBT_MARGIN[0];
         let travel = Self {
             costs: arena.take(frame.cells()),
             clearances: arena.take(frame.cells()),
             fresh: arena.take(frame.tiles().pow(2)),
             least: least as f32,
-            comfortable: (robot.turning_radius() + 0.15).min(MAX_REACH * frame.resolution).max(least + 0.05)
-                as f32,
+            comfortable: (robot.turning_radius() + 0.15)
+                .min(MAX_REACH * frame.resolution)
+                .max(least + 0.05 + DOUBT_MARGIN[1]) as f32,
+            troubles: heapless::Vec::new(),
+            mouth: None,
+            length: robot.length,
+            half_width: 0.5 * robot.width,
+            doubt: 0.0,
             any_heading: libm::tan(robot.max_pitch_deg.min(robot.max_roll_deg).to_radians()) as f32,
         };
         travel.costs.fill(STALE);
@@ -74,6 +94,28 @@ impl<'a> Travel<'a> {
     pub fn forget(&mut self) {
         self.costs.fill(STALE);
         self.fresh.fill(0);
+    }
+
+    /// The least gap between the robot's side and an obstacle, in metres.
+    pub fn margin(&self) -> f64 {
+        f64::from(self.least) - self.half_width
+    }
+
+    pub fn avoid(&mut self, troubles: &[Vec2]) {
+        if self.troubles != troubles {
+            self.troubles = troubles.iter().copied().take(MAX_TROUBLES).collect();
+            self.forget();
+        }
+    }
+
+    /// Takes the deviation of the pose that a plan starts from, in metres.
+    pub fn allow_for(&mut self, doubt: f64) {
+        self.doubt += 0.02 * (doubt.min(DOUBT_MARGIN[1]) - self.doubt);
+        let margin = HARD_MARGIN + self.doubt.max(DOUBT_MARGIN[0]);
+        if (margin - self.margin()).abs() > DOUBT_MARGIN[0] {
+            self.least = (self.half_width + margin) as f32;
+            self.forget();
+        }
     }
 
     /// Whether a search has entered the tile since it was last assessed.
@@ -113,21 +155,54 @@ impl<'a> Travel<'a> {
 
     /// At least 1; infinite where the robot does not fit.
     #[inline(always)]
-    pub fn cost(&mut self, survey: &Survey<'_>, cell: usize) -> f32 {
+    pub fn cost(&mut self, surroundings: &Surroundings<'_>, cell: usize) -> f32 {
         if self.costs[cell] < 0.0 {
-            self.work_out(survey, cell);
+            self.work_out(surroundings, cell);
         }
         self.costs[cell]
     }
 
-    pub fn clearance(&mut self, survey: &Survey<'_>, cell: usize) -> f32 {
-        self.cost(survey, cell);
+    pub fn clearance(&mut self, surroundings: &Surroundings<'_>, cell: usize) -> f32 {
+        if self.costs[cell] == STALE {
+            self.work_out_tile(surroundings, cell);
+        }
         self.clearances[cell]
     }
 
+    /// That of a point's cell; none outside the map.
+    pub fn rough_clearance(&mut self, surroundings: &Surroundings<'_>, point: Vec2) -> f64 {
+        surroundings.risk.frame.index_of(point).map_or(0.0, |cell| self.clearance(surroundings, cell).into())
+    }
+
+    /// The gap between an obstacle and the side of a robot at this point; exact where it is small.
+    pub fn gap_at(&mut self, surroundings: &Surroundings<'_>, point: Vec2) -> f64 {
+        let (rough, near) = (self.rough_clearance(surroundings, point), self.half_width + 0.15);
+        (if rough < near { surroundings.risk.clearance_at(point, near) } else { rough }) - self.half_width
+    }
+
     #[inline(never)]
-    fn work_out(&mut self, survey: &Survey<'_>, cell: usize) {
-        let (risk, frame) = (survey.risk, survey.risk.frame);
+    fn work_out(&mut self, surroundings: &Surroundings<'_>, cell: usize) {
+        if self.costs[cell] == STALE {
+            self.work_out_tile(surroundings, cell);
+        }
+        if self.costs[cell] < 0.0 {
+            let cost = -self.costs[cell] - UNSETTLED;
+            self.costs[cell] = if self.fits_within(surroundings.risk, cell) { cost } else { f32::INFINITY };
+        }
+    }
+
+    /// Whether the robot fits somewhere in a cell: at its middle, or moved away from what is nearest.
+    fn fits_within(&self, risk: &RiskMap<'_>, cell: usize) -> bool {
+        let (middle, least) = (risk.frame.middle_of(cell), f64::from(self.least));
+        risk.nearest_obstacle(middle, least).is_none_or(|nearest| {
+            let short = least - nearest.norm() + 1e-3;
+            short < 0.75 * risk.frame.resolution
+                && risk.nearest_obstacle(middle - nearest * (short / nearest.norm()), least).is_none()
+        })
+    }
+
+    fn work_out_tile(&mut self, surroundings: &Surroundings<'_>, cell: usize) {
+        let (risk, frame) = (surroundings.risk, surroundings.risk.frame);
         let tile = frame.tile_of(cell % frame.side, cell / frame.side);
         if self.fresh[tile] & CLEARANCES == 0 {
             self.measure_clearances(risk, tile);
@@ -135,40 +210,42 @@ impl<'a> Travel<'a> {
         self.fresh[tile] = COSTS | CLEARANCES;
         let [left, bottom] = frame.corner_of(tile);
         let squeeze_scale = 1.0 / (self.comfortable - self.least);
-        for row in (bottom..bottom + TILE).step_by(2) {
+        let hopeless = greater(self.least - GRID_ERROR * frame.resolution as f32, 0.5 * self.least);
+        // The robot must be square to an edge before its front wheels get there.
+        let reach = ((0.4 * self.length / frame.resolution + 0.5) as isize).clamp(1, 8);
+        for (row, edges) in (bottom..).step_by(2).zip(near_edges(risk, [left, bottom], reach)) {
             let mut ground = [0.0; TILE];
             for (pair, costs) in ground.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-                *costs = [self.ground_cost(survey, left / 2 + pair, row / 2); 2];
+                let edge = if edges[pair] { EDGE_WEIGHT } else { 0.0 };
+                *costs = [self.ground_cost(surroundings, left / 2 + pair, row / 2) + edge; 2];
             }
             for first in [row, row + 1].map(|row| row * frame.side + left) {
                 let cells = self.costs[first..][..TILE].iter_mut().zip(&self.clearances[first..][..TILE]);
                 for ((cost, &clearance), ground) in cells.zip(ground) {
                     let squeeze = greater(self.comfortable - clearance, 0.0) * squeeze_scale;
-                    *cost = if clearance < self.least {
-                        f32::INFINITY
-                    } else {
-                        ground + SQUEEZE_WEIGHT * squeeze * squeeze
-                    };
+                    let open = ground + SQUEEZE_WEIGHT * squeeze * squeeze;
+                    let tight = if clearance < hopeless { f32::INFINITY } else { -open - UNSETTLED };
+                    *cost = if clearance < self.least { tight } else { open };
                 }
             }
         }
     }
 
     /// The cost of one block, leaving obstacles aside.
-    fn ground_cost(&self, survey: &Survey<'_>, column: usize, row: usize) -> f32 {
-        let risk = survey.risk;
-        let mut cost = 1.0 + RISK_WEIGHT * risk.risk_around_block(column as isize, row as isize);
+    fn ground_cost(&self, surroundings: &Surroundings<'_>, column: usize, row: usize) -> f32 {
+        let risk = surroundings.risk;
+        let mut cost = 1.0 + risk.price_on([column as isize, row as isize]);
         let place = || risk.frame.to_metres(Vec2::new(2.0 * column as f64 + 1.0, 2.0 * row as f64 + 1.0));
         let [x, y] = risk.block(column as isize, row as isize).gradient;
         if let Some(flight) =
-            survey.flights.iter().find(|flight| flight.covers(place(), Vec2::new(Flight::RUN_UP, 0.0)))
+            surroundings.flights.iter().find(|flight| flight.covers(place(), Vec2::new(Flight::RUN_UP, 0.0)))
         {
             // Stairs are met square on, and taken up the middle.
             cost += SQUEEZE_WEIGHT * flight.local(place()).y.abs().min(0.5) as f32;
         } else if x * x + y * y > self.any_heading * self.any_heading {
             cost += SIDE_SLOPE_WEIGHT;
         }
-        if survey.troubles.iter().any(|trouble| {
+        if self.troubles.iter().any(|trouble| {
             (trouble - place()).norm_squared() < f64::from(self.comfortable * self.comfortable)
         }) {
             cost += TROUBLE_WEIGHT;

@@ -1,12 +1,12 @@
 //! The supervisor: it holds the goal, watches the mission, and tells the planners what to do.
 
-mod boldness;
+mod dynamic_alpha;
 mod lookout;
 mod machine;
 mod recovery;
 mod watchdog;
 
-use boldness::Boldness;
+use dynamic_alpha::DynamicAlpha;
 use lookout::Lookouts;
 use machine::{Event, Machine};
 use recovery::{Behaviour, Progress, Recovery, Trail};
@@ -20,7 +20,7 @@ use crate::map::Map;
 use crate::mpc::{Course, Task};
 use crate::output::{Reason, State};
 use crate::risk::{LETHAL, RiskMap, Tolerance};
-use crate::route::{Destination, Path, Status};
+use crate::route::{Destination, MAX_TROUBLES, Path, Status};
 
 /// At rest: below this pace, in metres a second.
 const AT_REST: f64 = 0.06;
@@ -29,7 +29,6 @@ const HEADING_AIM: f64 = 0.03;
 const HEADING_TOLERANCE: f64 = 0.08;
 /// Trouble this many metres from the robot's end is the same trouble.
 const SAME_PLACE: f64 = 0.5;
-const MAX_TROUBLES: usize = 8;
 /// A recovery that has been needed this often at one place has failed.
 const MAX_REPEATS: usize = 4;
 /// Seconds of rest before a place that stalled the robot is tried again.
@@ -94,13 +93,12 @@ pub(crate) struct Supervisor {
     given: Option<Goal>,
     goal: Option<Goal>,
     approach: Approach,
-    boldness: Boldness,
+    dynamic_alpha: DynamicAlpha,
     watchdog: Watchdog,
     trail: Trail,
     recovery: Option<Recovery>,
     lookouts: Lookouts,
-    /// Where this mission got into trouble, oldest first. Routes avoid these places if they can.
-    pub troubles: heapless::Vec<Vec2, MAX_TROUBLES>,
+    troubles: heapless::Vec<Vec2, MAX_TROUBLES>,
 }
 
 impl Supervisor {
@@ -114,7 +112,7 @@ impl Supervisor {
             given: None,
             goal: None,
             approach: Approach::Travelling,
-            boldness: Boldness::new(config.alpha),
+            dynamic_alpha: DynamicAlpha::new(config.alpha),
             watchdog: Watchdog::default(),
             trail: Trail::default(),
             recovery: None,
@@ -127,18 +125,23 @@ impl Supervisor {
         (self.machine.state, self.machine.reason)
     }
 
+    /// Where this mission got into trouble, oldest first. Routes avoid these places if they can.
+    pub fn troubles(&self) -> &[Vec2] {
+        &self.troubles
+    }
+
     /// Starts a mission, or with no goal ends it.
     pub fn set_goal(&mut self, goal: Option<Goal>) {
         (self.given, self.mission) = (goal, self.mission.wrapping_add(1));
-        self.boldness = Boldness::new(self.boldness.mission_alpha);
+        self.dynamic_alpha = DynamicAlpha::new(self.dynamic_alpha.mission_alpha);
         self.troubles.clear();
         self.lookouts = Lookouts::default();
         self.raise(if goal.is_some() { Event::Goal } else { Event::Stop });
     }
 
     pub fn set_alpha(&mut self, alpha: f64) {
-        if alpha != self.boldness.mission_alpha {
-            self.boldness = Boldness::new(alpha);
+        if alpha != self.dynamic_alpha.mission_alpha {
+            self.dynamic_alpha = DynamicAlpha::new(alpha);
         }
     }
 
@@ -151,7 +154,7 @@ impl Supervisor {
         let leaving =
             self.recovery.as_ref().filter(|r| matches!(r.behaviour, Behaviour::Escape | Behaviour::Untilt));
         Tolerance {
-            alpha: self.boldness.alpha(),
+            alpha: self.dynamic_alpha.alpha(),
             threshold: leaving.map_or(LETHAL, Recovery::threshold),
             excused: leaving.map(|recovery| recovery.start),
         }
@@ -181,7 +184,7 @@ impl Supervisor {
             (self.elapsed, self.watchdog, self.approach, self.recovery) =
                 (0.0, Watchdog::default(), Approach::Travelling, None);
             if event == Event::There {
-                self.boldness = Boldness::new(self.boldness.mission_alpha);
+                self.dynamic_alpha = DynamicAlpha::new(self.dynamic_alpha.mission_alpha);
             }
         }
     }
@@ -224,7 +227,7 @@ impl Supervisor {
         let trapped = || recovery::is_on_lethal(&robot, now.risk, now.pose);
         if now.route_status.is_unreachable() && self.approach == Approach::Travelling {
             self.watchdog = Watchdog::default();
-            if self.boldness.fail(position, self.dt) && now.is_at_rest(&robot) {
+            if self.dynamic_alpha.fail(position, self.dt) && now.is_at_rest(&robot) {
                 if trapped() {
                     self.start(Behaviour::Escape, now)
                 } else {
@@ -233,7 +236,7 @@ impl Supervisor {
             }
             return;
         }
-        self.boldness.succeed(position);
+        self.dynamic_alpha.succeed(position);
         if now.awaits_crouch {
             self.watchdog = Watchdog::default();
         }
@@ -345,29 +348,34 @@ impl Supervisor {
         }
     }
 
-    /// What the MPC should do now.
-    pub fn task<'t>(&'t self, now: &Situation<'t>) -> Task<'t> {
-        let lookout = self.lookouts.current.filter(|stand| (stand.position - now.pose.position).norm() < 2.0);
+    /// What the MPC should do from `pose`. The rest is as in the [`Situation`].
+    pub fn task<'t>(
+        &'t self,
+        pose: Pose,
+        route: Path<'t>,
+        flight: Option<Passage>,
+        awaits_crouch: bool,
+    ) -> Task<'t> {
+        let lookout = self.lookouts.current.filter(|stand| (stand.position - pose.position).norm() < 2.0);
         let task = match (self.machine.state, self.approach, &self.recovery) {
-            (State::Recovering, _, Some(recovery)) => recovery.task(&self.robot, now.pose),
+            (State::Recovering, _, Some(recovery)) => recovery.task(&self.robot, pose),
             (State::Driving, Approach::Turning(yaw), _) => Task::Face(yaw),
             (State::Driving, Approach::Travelling, _) => Task::Follow(Course {
-                path: now.route,
+                path: route,
                 max_speed: self.robot.max_speed,
                 without_turning: false,
                 heading: lookout.and_then(|stand| stand.heading),
-                flight: now.flight,
+                flight,
             }),
             _ => Task::Stop,
         };
         let underfoot = Vec2::repeat(0.5 * self.robot.length);
-        let is_on_stairs =
-            now.flight.is_some_and(|passage| passage.flight.covers(now.pose.position, underfoot));
+        let is_on_stairs = flight.is_some_and(|passage| passage.flight.covers(pose.position, underfoot));
         match task {
-            _ if now.awaits_crouch => Task::Stop,
+            _ if awaits_crouch => Task::Stop,
             Task::Follow(course) if course.path.points.len() < 2 => Task::Stop,
             // On a flight the heading is held, whatever else is going on.
-            Task::Follow(course) => Task::Follow(Course { flight: now.flight, ..course }),
+            Task::Follow(course) => Task::Follow(Course { flight, ..course }),
             Task::Face(_) if is_on_stairs => Task::Stop,
             Task::Drive(twist) if is_on_stairs => Task::Drive(Twist { yaw_rate: 0.0, ..twist }),
             task => task,

@@ -53,7 +53,7 @@ impl Status {
             | Reason::PoseRestarted
             | Reason::PoseUnobservable
             | Reason::PoseLost => Reason::StalePose,
-            Reason::SensorMisplaced => Reason::StaleLidar,
+            Reason::SensorMisplaced | Reason::PoorVisibility => Reason::StaleLidar,
             reason => reason,
         };
         Self { reason, ..self.clone() }

@@ -55,7 +55,7 @@ impl Case {
                 scenario
             }
             Self::QpCap => return Load::Qp { horizon: HORIZON },
-            Self::Worst => return Load::Siege { sensors: MAX_SENSORS, capacity: Capacity::DEFAULT },
+            Self::Worst => return Load::WorstCase { sensors: MAX_SENSORS, capacity: Capacity::DEFAULT },
         }))
     }
 }

@@ -65,7 +65,7 @@ impl Axis {
                     return Size { count: factor * HORIZON, load: Load::Qp { horizon: factor * HORIZON } };
                 }
             };
-            Size { count, load: Load::Siege { sensors: 1, capacity } }
+            Size { count, load: Load::WorstCase { sensors: 1, capacity } }
         })
     }
 }

@@ -3,7 +3,7 @@
 mod cases;
 mod growth;
 mod hard_qp;
-mod siege;
+mod worst_case;
 
 use serde::Serialize;
 use step_core::internals::{StageWork, solve};
@@ -23,7 +23,7 @@ pub enum Load {
     /// A simulated robot that drives to and fro between its start and its goal.
     Mission(Box<Scenario>),
     /// Made-up inputs that exhaust every budget in every planning step.
-    Siege {
+    WorstCase {
         /// How many sensors fill their buffers.
         sensors: usize,
         /// The budgets.
@@ -88,7 +88,9 @@ impl Load {
     pub fn run(self, seconds: f64, probe: Probe, progress: &mut dyn FnMut(f64)) -> anyhow::Result<Measured> {
         match self {
             Self::Mission(scenario) => drive(*scenario, seconds, probe, progress),
-            Self::Siege { sensors, capacity } => siege::run(sensors, capacity, seconds, probe, progress),
+            Self::WorstCase { sensors, capacity } => {
+                worst_case::run(sensors, capacity, seconds, probe, progress)
+            }
             Self::Qp { horizon } => hard_qp::run(horizon, seconds, probe, progress),
         }
     }

@@ -19,6 +19,7 @@ The report is written either way.
 
 Examples:
   stepctl demo
+  stepctl demo --scene meadow
   stepctl demo --scene cave --robot spot --seed 3 --alpha 0.5 --out cave";
 
 /// Simulated seconds after which the run ends, in all and while blocked.
@@ -44,7 +45,7 @@ pub struct Args {
     /// The folder for report.html
     #[arg(long, value_name = "DIR", default_value = "step-demo")]
     out: PathBuf,
-    /// Also write the map there: map.png and map.yaml for Nav2, height.tif and risk.tif
+    /// Also write the map there: map.png and map.yaml for Nav2, and GeoTIFF rasters
     #[arg(long)]
     map: bool,
 }

@@ -66,6 +66,8 @@ impl LayerHistory {
             (Layer::Height, "height", "m", Palette::Height),
             (Layer::HeightDeviation, "height: deviation", "m", Palette::Deviation),
             (Layer::Ceiling, "ceiling", "m", Palette::Height),
+            (Layer::Vegetation, "vegetation", "m", Palette::Height),
+            (Layer::Extinction, "dust, rain and snow", "/m", Palette::Deviation),
         ];
         let map = map.map(|(layer, name, unit, palette)| {
             (layer, Legend { name: name.into(), group: "Map", unit, palette })

@@ -24,6 +24,8 @@ pub(super) struct Moment {
     gait: Gait,
     route: Vec<[f64; 2]>,
     trajectory: Vec<[f64; 3]>,
+    /// x, y and radius of each.
+    movers: Vec<[f64; 3]>,
     stage_ms: [f64; STAGES.len()],
 }
 
@@ -45,13 +47,14 @@ impl Moment {
             gait: command.gait,
             route: corners(&planner.route().collect::<Vec<_>>()),
             trajectory: planner.latest_plan().poses().map(|pose| pose.map(hundredths)).collect(),
+            movers: planner.movers().map(|mover| mover.map(hundredths)).collect(),
             stage_ms: stage_ms.map(|ms| (ms * 1e3).round() / 1e3),
         }
     }
 
     /// Roughly its size as JSON.
     pub fn bytes(&self) -> usize {
-        200 + 14 * self.route.len() + 18 * self.trajectory.len()
+        200 + 14 * self.route.len() + 18 * (self.trajectory.len() + self.movers.len())
     }
 }
 

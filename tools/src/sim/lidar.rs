@@ -267,7 +267,7 @@ impl Lidar {
             let ray = self.ray(axes, origin, (sin + turn * cos, cos - turn * sin), laser);
             let hit = match own.and_then(|ranges| ranges[laser]) {
                 Some(range) => Some(Hit { range: range.into(), surface: Surface::ROCK, truth: Truth::Robot }),
-                None => world.cast(&ray, &self.in_view, MAX_RANGE),
+                None => world.cast_through_media(&ray, &self.in_view, MAX_RANGE, &mut self.rng),
             };
             self.echoes(hit)
         })

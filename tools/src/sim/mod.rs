@@ -5,10 +5,12 @@
 //! real decoder and stack. Everything is seeded.
 
 mod base;
+mod cloud;
 mod flaws;
 mod height_field;
 mod judge;
 mod lidar;
+mod medium;
 mod mission;
 mod noise;
 mod odometer;
@@ -20,10 +22,12 @@ mod trail;
 mod world;
 
 pub use base::{Base, BaseSettings};
+pub use cloud::Pattern;
 pub use flaws::Flaws;
 pub use height_field::HeightField;
 pub use judge::{Mishap, judge};
 pub use lidar::{LabelledPoint, Lidar, LidarSettings, Packet};
+pub use medium::Medium;
 pub use mission::{Mission, Scenario, Transition};
 pub use noise::undulation;
 pub(crate) use noise::{normal, uniform};

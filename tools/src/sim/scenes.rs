@@ -6,7 +6,7 @@ use fastrand::Rng;
 use step_core::{Config, Robot, Sensor};
 
 use super::noise::{undulation, uniform};
-use super::{HeightField, Outline, Person, Scenario, Solid, World};
+use super::{HeightField, Medium, Outline, Person, Scenario, Solid, Surface, World};
 
 /// A kind of world. Its details come from a seed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -18,6 +18,8 @@ pub enum Scene {
     Cave,
     /// A hall with a flight up to a landing, for a legged robot; three LiDARs
     Stairs,
+    /// A belt of grass with rocks and a stake in it, then a cloud of dust before a black crate; three LiDARs
+    Meadow,
 }
 
 impl Scene {
@@ -31,6 +33,11 @@ impl Scene {
                 Scenario::new(three_lidars(robot), cave(&robot, &mut rng)).with_goal(goal)
             }
             Self::Stairs => Scenario::new(three_lidars(robot), stairs(&mut rng)).with_goal([10.0, 0.0]),
+            Self::Meadow => {
+                let mut config = three_lidars(robot);
+                config.robot.max_vegetation = 0.6 * robot.height;
+                Scenario::new(config, meadow(&robot, &mut rng)).with_goal([17.0, 0.0])
+            }
         };
         Scenario { seed, ..scenario.worn() }
     }
@@ -127,4 +134,17 @@ fn stairs(rng: &mut Rng) -> World {
     ];
     let landing = Solid::block([top, 13.0], [-5.0, 5.0], [0.0, height]).as_floor();
     World::flat().with_stairs(foot, [middle - 0.9, middle + 0.9], steps, 0.1).with(walls).with([landing])
+}
+
+fn meadow(robot: &Robot, rng: &mut Rng) -> World {
+    let side = if rng.bool() { 1.0 } else { -1.0 };
+    let rocks =
+        [[4.5, 0.3 * side], [7.0, 2.6 * side], [6.5, -3.2 * side], [1.0, 3.0], [10.0, -4.0], [14.0, 4.0]];
+    let stake = Solid::post([6.8, -0.8 * side], 0.03, 0.5 * robot.height);
+    let black_crate = Solid::block([14.2, 14.8], [-0.4, 0.4], [0.0, 0.6]).with_surface(Surface::BLACK);
+    World::flat()
+        .with(rocks.map(|centre| boulder(rng, centre, 0.45, 0.0)))
+        .with([stake, black_crate])
+        .with_medium(Medium::grass(Outline::between([3.0, 8.5], [-14.0, 14.0]), 0.4 * robot.height, 1.0))
+        .with_medium(Medium::dust(Outline::ellipse([11.8, 0.0], [4.5, 9.0]), 8.0))
 }

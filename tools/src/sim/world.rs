@@ -1,6 +1,9 @@
 //! The true surroundings, in a gravity-aligned frame with z up.
 
+use fastrand::Rng;
+
 use super::height_field::HeightField;
+use super::medium::Medium;
 use super::shape::{Outline, Ray, Solid, Surface, Vector};
 
 /// Terrain steeper than this, 40 degrees, is a wall rather than ground.
@@ -24,6 +27,8 @@ pub enum Truth {
     Dust,
     /// A mirror image under the floor.
     Reflection,
+    /// A blade of grass.
+    Plant,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -69,6 +74,7 @@ pub struct World {
     pub solids: Vec<Solid>,
     /// People.
     pub people: Vec<Person>,
+    media: Vec<Medium>,
     ground: HeightField,
     mirrored_ceiling: Option<HeightField>,
     /// Later patches cover earlier ones.
@@ -85,6 +91,7 @@ impl World {
             surface: Surface::ROCK,
             solids: Vec::new(),
             people: Vec::new(),
+            media: Vec::new(),
             ground,
             mirrored_ceiling: None,
             patches: Vec::new(),
@@ -102,6 +109,17 @@ impl World {
     pub fn with(mut self, solids: impl IntoIterator<Item = Solid>) -> Self {
         self.solids.extend(solids);
         self
+    }
+
+    /// Adds dust, grass or a fence.
+    pub fn with_medium(mut self, medium: Medium) -> Self {
+        self.media.push(medium);
+        self
+    }
+
+    /// Takes all of those away.
+    pub fn clear_media(&mut self) {
+        self.media.clear();
     }
 
     /// Roofs the world over.
@@ -205,6 +223,19 @@ impl World {
             }
         }
         (nearest.truth != Truth::Nothing).then_some(nearest)
+    }
+
+    /// The same, or whatever medium stops the ray before that.
+    pub(super) fn cast_through_media(
+        &self,
+        ray: &Ray,
+        bodies: &[Solid],
+        limit: f64,
+        rng: &mut Rng,
+    ) -> Option<Hit> {
+        self.media.iter().fold(self.cast(ray, bodies, limit), |hit, medium| {
+            medium.stop(ray, hit.map_or(limit, |hit| hit.range), rng).or(hit)
+        })
     }
 
     fn cast_ground(&self, ray: &Ray, limit: f64) -> Option<Hit> {

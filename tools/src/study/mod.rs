@@ -1,6 +1,7 @@
 //! The paper's Monte-Carlo study: how the risk level trades the length of a path against its risk.
 
 mod drive;
+mod exact;
 mod figures;
 mod terrain;
 
@@ -10,6 +11,7 @@ use serde::Serialize;
 
 use drive::{Run, drive};
 use terrain::Terrain;
+pub use terrain::TerrainKind;
 
 /// The risk levels that are compared.
 pub const ALPHAS: [f64; 6] = [0.05, 0.3, 0.5, 0.7, 0.9, 0.95];
@@ -23,6 +25,8 @@ struct Map {
     terrain: Terrain,
     /// One for each of [`ALPHAS`].
     runs: Vec<Run>,
+    /// Likewise, the highest true risk that the exact planner meets.
+    exact_risks: [f64; ALPHAS.len()],
 }
 
 /// One level's results. The means are over the runs that reached the goal, and absent if none did.
@@ -39,31 +43,41 @@ pub struct Level {
     pub mean_length_m: Option<f64>,
     /// The mean of each run's highest true risk.
     pub mean_max_risk: Option<f64>,
+    /// The same for the cheapest path on a grid of the perceived CVaR, followed perfectly.
+    pub exact_mean_max_risk: Option<f64>,
 }
 
 impl Study {
     /// Runs on all cores, calling `finished` after each run. The result depends only on the arguments.
     pub fn run(maps: usize, seed: u64, finished: impl Fn() + Sync) -> Result<Self> {
+        Self::run_on(TerrainKind::default(), maps, seed, finished)
+    }
+
+    /// The same on any kind of terrain.
+    pub fn run_on(kind: TerrainKind, maps: usize, seed: u64, finished: impl Fn() + Sync) -> Result<Self> {
         let mut rng = fastrand::Rng::with_seed(seed);
         let seeds: Vec<u64> = (0..maps).map(|_| rng.u64(..)).collect();
         let map = |seed| {
-            let terrain = Terrain::random(seed);
+            let terrain = Terrain::random(kind, seed);
             let runs = ALPHAS.into_par_iter().map(|alpha| drive(&terrain, alpha)).inspect(|_| finished());
             let runs = runs.collect::<Result<_>>()?;
-            Ok(Map { terrain, runs })
+            Ok(Map { exact_risks: ALPHAS.map(|alpha| exact::max_risk(&terrain, alpha)), terrain, runs })
         };
         Ok(Self { maps: seeds.into_par_iter().map(map).collect::<Result<_>>()? })
     }
 
     /// By rising alpha.
     pub fn levels(&self) -> Vec<Level> {
-        let level = |(level, alpha)| {
+        let level = |(level, alpha): (usize, f64)| {
             let reached = self.reached(level).count();
             let mean = |of: fn(&Run) -> f64| {
                 (reached > 0).then(|| self.reached(level).map(of).sum::<f64>() / reached as f64)
             };
             let (mean_length_m, mean_max_risk) = (mean(|run| run.length), mean(|run| run.max_risk));
-            Level { alpha, runs: self.maps.len(), reached, mean_length_m, mean_max_risk }
+            let exact =
+                self.maps.iter().filter(|map| map.runs[level].has_reached).map(|map| map.exact_risks[level]);
+            let exact_mean_max_risk = (reached > 0).then(|| exact.sum::<f64>() / reached as f64);
+            Level { alpha, runs: self.maps.len(), reached, mean_length_m, mean_max_risk, exact_mean_max_risk }
         };
         ALPHAS.into_iter().enumerate().map(level).collect()
     }

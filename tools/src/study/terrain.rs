@@ -13,10 +13,31 @@ pub const GOAL_DISTANCE: f64 = 8.0;
 pub const PATCH: f64 = 0.8;
 /// Patches along each side of the map, which is centred on the start.
 const SIDE: usize = 41;
-const MAX_MEAN: f64 = 0.3;
-const MAX_DEVIATION: f64 = 0.15;
 /// Patches this near the start or the goal are safe: no planner could avoid them.
 const CLEARING: f64 = 0.9;
+
+/// How the patches of a map are drawn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum TerrainKind {
+    /// Means up to 0.3 and deviations up to 0.15, each on its own
+    #[default]
+    Uniform,
+    /// Three patches in ten look smooth but are poorly known; the rest are rougher, and well known
+    Doubtful,
+}
+
+impl TerrainKind {
+    /// The mean and the deviation of a patch.
+    fn draw(self, rng: &mut Rng) -> [f64; 2] {
+        let ranges = match self {
+            Self::Uniform => [[0.0, 0.3], [0.0, 0.15]],
+            Self::Doubtful if rng.f64() < 0.3 => [[0.0, 0.05], [0.15, 0.2]],
+            Self::Doubtful => [[0.1, 0.15], [0.0, 0.02]],
+        };
+        ranges.map(|[low, high]| uniform(rng, low, high))
+    }
+}
 
 #[derive(Clone, Copy, Default)]
 struct Patch {
@@ -32,7 +53,7 @@ pub struct Terrain {
 }
 
 impl Terrain {
-    pub fn random(seed: u64) -> Self {
+    pub fn random(kind: TerrainKind, seed: u64) -> Self {
         let rng = &mut Rng::with_seed(seed);
         let (sin, cos) = uniform(rng, 0.0, TAU).sin_cos();
         let goal = [GOAL_DISTANCE * cos, GOAL_DISTANCE * sin];
@@ -40,7 +61,7 @@ impl Terrain {
             if x.hypot(y).min((x - goal[0]).hypot(y - goal[1])) < CLEARING {
                 return Patch::default();
             }
-            let (mean, deviation) = (uniform(rng, 0.0, MAX_MEAN), uniform(rng, 0.0, MAX_DEVIATION));
+            let [mean, deviation] = kind.draw(rng);
             let truth = (mean + deviation * normal(rng)).clamp(0.0, 1.0);
             Patch { perceived: Risk { mean: mean as f32, deviation: deviation as f32 }, truth }
         };

@@ -47,10 +47,27 @@ fn the_demo_arrives_and_reports_every_layer() {
     let folder = tempdir().unwrap();
     assert!(stdout_of(folder.path(), &["demo", "--out", "a/b"]).contains("arrived"));
     let data = report_data(&folder.path().join("a/b/report.html"));
-    assert_eq!(data["layers"].as_array().unwrap().len(), 5 + 2 * Factor::ALL.len());
+    assert_eq!(data["layers"].as_array().unwrap().len(), 7 + 2 * Factor::ALL.len());
     assert!(data["layers"][0]["snapshots"].as_array().unwrap().len() > 20);
     let halfway = &data["moments"][data["moments"].as_array().unwrap().len() / 2];
     assert!(halfway["route"][1].is_array() && halfway["trajectory"][1].is_array(), "{halfway}");
+    assert!(data["moments"].as_array().unwrap().iter().any(|moment| moment["movers"][0].is_array()));
+}
+
+#[test]
+fn the_meadow_is_crossed_and_its_grass_and_dust_are_exported() {
+    let folder = tempdir().unwrap();
+    assert!(
+        stdout_of(folder.path(), &["demo", "--scene", "meadow", "--out", ".", "--map"]).contains("arrived")
+    );
+    for (name, likely) in [("vegetation.tif", 0.25..0.45), ("extinction.tif", 0.08..0.4)] {
+        let mut raster =
+            tiff::decoder::Decoder::new(fs::File::open(folder.path().join(name)).unwrap()).unwrap();
+        let tiff::decoder::DecodingResult::F32(cells) = raster.read_image().unwrap() else {
+            panic!("{name}")
+        };
+        assert!(cells.iter().filter(|&value| likely.contains(value)).count() > 1500, "{name}");
+    }
 }
 
 #[test]

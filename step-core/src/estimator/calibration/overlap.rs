@@ -8,7 +8,7 @@ use super::slow::{Scatter, Slow};
 use super::{TAPE, correction};
 use crate::arena::Arena;
 use crate::estimator::motion::{Pose, Screw, screw};
-use crate::estimator::registration::{Effort, Geometry, Matcher, Scan, Surfaces, Survey};
+use crate::estimator::registration::{Effort, Geometry, Matcher, Observability, Scan, Surfaces};
 
 /// Points that are matched in each step.
 const BUDGET: usize = 200;
@@ -39,7 +39,7 @@ pub(super) struct Overlap<'a> {
     /// The look that is under way.
     information: &'a mut Matrix6<f64>,
     gradient: Screw,
-    survey: Survey,
+    observability: Observability,
     /// Its points that lie above the floor or on it, and those deep beneath.
     depths: [f32; 2],
     doubt: f32,
@@ -60,7 +60,7 @@ impl<'a> Overlap<'a> {
             position,
             information: &mut arena.take(1)[0],
             gradient: Screw::zeros(),
-            survey: Survey::default(),
+            observability: Observability::default(),
             depths: [0.0; 2],
             doubt: DOUBT[0],
             scatter: Scatter::new(1.0),
@@ -84,7 +84,7 @@ impl<'a> Overlap<'a> {
         let matcher =
             Matcher { surfaces, geometry: &Geometry::default(), scan, correction: self.correction() };
         let effort = Effort { budget: BUDGET, doubt: self.doubt };
-        let evidence = matcher.compare(&ends, effort, Some(&mut self.survey));
+        let evidence = matcher.compare(&ends, effort, Some(&mut self.observability));
         for (mark, _) in scan.points(BUDGET).filter(|_| !self.has_agreed) {
             self.depths[usize::from(mark.at[2] < -BURIED[0] - BURIED[1] * mark.range)] += 1.0;
         }
@@ -101,7 +101,7 @@ impl<'a> Overlap<'a> {
 
     /// Ends a look, once the sensor has turned. With `has_moved`, it is from a new place.
     pub fn conclude(&mut self, has_moved: bool) {
-        let survey = core::mem::take(&mut self.survey);
+        let observability = core::mem::take(&mut self.observability);
         let (information, gradient) =
             visible_part(core::mem::take(self.information), core::mem::take(&mut self.gradient));
         let shared = screw(Vector3::repeat(SHARED[0]), Vector3::repeat(SHARED[1])).map(|error| error * error);
@@ -126,8 +126,8 @@ impl<'a> Overlap<'a> {
         self.looks = self.looks.saturating_add(1);
         let [above, beneath] = core::mem::take(&mut self.depths);
         let is_buried = beneath > MAX_BURIED * (above + beneath);
-        let is_judged = self.looks >= PATIENCE && survey.near_planes > ENOUGH;
-        let agrees = !is_buried && survey.inliers > AGREEMENT * survey.near_planes;
+        let is_judged = self.looks >= PATIENCE && observability.near_planes > ENOUGH;
+        let agrees = !is_buried && observability.inliers > AGREEMENT * observability.near_planes;
         self.has_agreed |= is_judged && agrees;
         self.is_astray = !self.has_agreed && (self.is_astray || is_buried || (is_judged && !agrees));
     }

@@ -3,7 +3,7 @@
 //! Both turns are skewed alike by an unknown velocity, so the shift between them gives that velocity
 //! even before they are de-skewed. A robot may therefore start while it moves.
 
-use super::degeneracy::{Geometry, Survey};
+use super::degeneracy::{Geometry, Observability};
 use super::feed::Feed;
 use super::matching::{Effort, Matcher};
 use super::scan::Span;
@@ -24,7 +24,7 @@ const CLEAR_WIN: f32 = 1.05;
 pub(super) struct Fix {
     pub pose: Pose,
     pub velocity: Screw,
-    pub survey: Survey,
+    pub observability: Observability,
 }
 
 pub(super) struct Search<'s, 'a> {
@@ -44,29 +44,30 @@ impl Search<'_, '_> {
         let seconds = self.turn.seconds();
         self.map_first_turn(&pose);
         let guesses = SPEEDS.map(|speed| coasted(&pose, &(self.velocity + Screw::x() * speed), seconds));
-        let (mut next, mut survey) = (self.best_of(self.turn.next(), &guesses), Survey::default());
+        let (mut next, mut observability) =
+            (self.best_of(self.turn.next(), &guesses), Observability::default());
         for _ in 0..2 {
-            (next, survey) = self.align(self.turn.next(), next, &FINE, FINE_BUDGET);
+            (next, observability) = self.align(self.turn.next(), next, &FINE, FINE_BUDGET);
             next = self.held_to(&guesses[0], &next);
             self.velocity = velocity_between(&pose, &next, seconds);
             self.map_first_turn(&pose);
         }
-        Fix { pose, velocity: self.velocity, survey }
+        Fix { pose, velocity: self.velocity, observability }
     }
 
     /// Looks for the body in the map, near each of `guesses`.
     pub fn find_in_map(mut self, guesses: &[Pose]) -> Fix {
         let seconds = self.turn.seconds();
-        let (mut pose, mut survey) = (self.best_of(self.turn, guesses), Survey::default());
+        let (mut pose, mut observability) = (self.best_of(self.turn, guesses), Observability::default());
         for (doubts, budget) in [(&ROUGH[2..], ROUGH_BUDGET), (&FINE[..], FINE_BUDGET)] {
             pose = self.align(self.turn, pose, doubts, budget).0;
             pose = self.held_to(&guesses[0], &pose);
             let next;
             let expected = coasted(&pose, &self.velocity, seconds);
-            (next, survey) = self.align(self.turn.next(), expected, doubts, budget);
+            (next, observability) = self.align(self.turn.next(), expected, doubts, budget);
             self.velocity = velocity_between(&pose, &self.held_to(&expected, &next), seconds);
         }
-        Fix { pose, velocity: self.velocity, survey }
+        Fix { pose, velocity: self.velocity, observability }
     }
 
     /// `found`, but as `expected` in what cannot be seen: a rough search wanders freely there.
@@ -86,33 +87,34 @@ impl Search<'_, '_> {
     fn best_of(&mut self, turn: Span, guesses: &[Pose]) -> Pose {
         let mut best = (Pose::identity(), -1.0);
         for guess in guesses {
-            let (pose, survey) = self.align(turn, *guess, &ROUGH, ROUGH_BUDGET);
-            if survey.inliers > CLEAR_WIN * best.1 {
-                best = (pose, survey.inliers);
+            let (pose, observability) = self.align(turn, *guess, &ROUGH, ROUGH_BUDGET);
+            if observability.inliers > CLEAR_WIN * best.1 {
+                best = (pose, observability.inliers);
             }
         }
         best.0
     }
 
     /// Moves a turn as one piece, from `pose` to where it fits the map.
-    fn align(&mut self, turn: Span, mut pose: Pose, doubts: &[f32], budget: usize) -> (Pose, Survey) {
-        let mut survey = Survey::default();
+    fn align(&mut self, turn: Span, mut pose: Pose, doubts: &[f32], budget: usize) -> (Pose, Observability) {
+        let mut observability = Observability::default();
         *self.geometry = Geometry::default();
         // The first two passes only learn which motions can be seen.
         for (pass, &doubt) in [doubts[0]; 2].iter().chain(doubts).enumerate() {
-            survey = Survey::default();
+            observability = Observability::default();
             let matcher = Matcher {
                 surfaces: self.surfaces,
                 geometry: self.geometry,
                 scan: self.feed.scan(self.sensor, turn),
                 correction: Pose::identity(),
             };
-            let evidence = matcher.compare(&self.ends(&pose), Effort { budget, doubt }, Some(&mut survey));
-            self.geometry.assume(&survey, turn.seconds() * (budget as f64 / FINE_BUDGET as f64));
+            let evidence =
+                matcher.compare(&self.ends(&pose), Effort { budget, doubt }, Some(&mut observability));
+            self.geometry.assume(&observability, turn.seconds() * (budget as f64 / FINE_BUDGET as f64));
             if pass >= 2 {
                 pose = nudged(&pose, &evidence.rigid_step());
             }
         }
-        (pose, survey)
+        (pose, observability)
     }
 }

@@ -6,7 +6,7 @@
 use nalgebra::{Matrix6, Vector3};
 
 use super::STEP;
-use super::degeneracy::{Survey, is_vertical};
+use super::degeneracy::{Observability, is_vertical};
 use super::matching::{Effort, Matcher};
 use super::window::{Update, Window};
 use crate::config::Robot;
@@ -53,18 +53,18 @@ impl Expectation {
         matcher: &Matcher<'_>,
         prior: Option<Screw>,
         knows_gravity: bool,
-    ) -> Survey {
+    ) -> Observability {
         let is_known = |axis: &usize| knows_gravity || !(3..5).contains(axis);
         // Whatever the prior claims may have happened, however suddenly.
         let mut claimed = prior.map_or_else(Screw::zeros, |prior| (prior - window.newest_velocity()) / STEP);
         (0..6).filter(|axis| !is_known(axis)).for_each(|axis| claimed[axis] = 0.0);
         window.advance(&self.agility, &claimed);
-        let survey = match_points(window, matcher, prior.is_none());
+        let observability = match_points(window, matcher, prior.is_none());
         if let Some(prior) = prior {
             (0..6).filter(is_known).for_each(|axis| self.follow_prior(window, &prior, axis));
             window.hold_to_map();
         }
-        survey
+        observability
     }
 
     fn follow_prior(&mut self, window: &mut Window<'_>, prior: &Screw, axis: usize) {
@@ -83,21 +83,21 @@ fn squared(value: f64) -> f64 {
     value * value
 }
 
-fn match_points(window: &mut Window<'_>, matcher: &Matcher<'_>, is_alone: bool) -> Survey {
+fn match_points(window: &mut Window<'_>, matcher: &Matcher<'_>, is_alone: bool) -> Observability {
     let vertical = matcher.geometry.blind().filter(|measure| is_alone && is_vertical(measure));
     let trust: Matrix6<f64> =
         vertical.map(|measure| measure * measure.transpose() / squared(GROUNDED * STEP)).sum();
     let mut grounded = window.velocity();
     grounded.z = 0.0;
 
-    let (mut update, mut survey) = (Update::default(), Survey::default());
+    let (mut update, mut observability) = (Update::default(), Observability::default());
     for (iteration, effort) in EFFORTS.into_iter().enumerate() {
         let ends = window.ends(&update);
         let mut evidence =
-            matcher.compare(&ends, effort, (iteration + 1 == EFFORTS.len()).then_some(&mut survey));
+            matcher.compare(&ends, effort, (iteration + 1 == EFFORTS.len()).then_some(&mut observability));
         evidence.add_relative(&trust, &window.excess(&ends, &grounded));
         window.refine(&mut update, &evidence);
     }
     window.apply(&update);
-    survey
+    observability
 }

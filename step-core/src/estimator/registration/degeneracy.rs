@@ -32,7 +32,7 @@ pub(super) fn is_vertical(measure: &Screw) -> bool {
 
 /// What a scan's matches were like.
 #[derive(Clone, Default)]
-pub(in crate::estimator) struct Survey {
+pub(in crate::estimator) struct Observability {
     /// Points that fell near a plane.
     pub near_planes: f32,
     /// Those whose neighbours lay along it.
@@ -45,7 +45,7 @@ pub(in crate::estimator) struct Survey {
     support: [f32; SUSPECTS],
 }
 
-impl Survey {
+impl Observability {
     pub fn add_inlier(&mut self, row: &Vector6<f32>, arm: &Vector3<f32>, faces: [bool; SUSPECTS]) {
         self.inliers += 1.0;
         self.squared_arms += arm.dot(arm);
@@ -74,7 +74,7 @@ struct Suspect {
 /// The recent matches, and what they leave open.
 #[derive(Default)]
 pub(in crate::estimator) struct Geometry {
-    recent: Survey,
+    recent: Observability,
     /// The weakest first.
     suspects: heapless::Vec<Suspect, SUSPECTS>,
 }
@@ -84,14 +84,14 @@ impl Geometry {
     const MEMORY: f64 = 0.25;
 
     /// Takes in the matches of the next `seconds`.
-    pub fn observe(&mut self, survey: &Survey, seconds: f64) {
-        self.recent.blend((1.0 - seconds / Self::MEMORY) as f32, survey, 1.0);
+    pub fn observe(&mut self, observability: &Observability, seconds: f64) {
+        self.recent.blend((1.0 - seconds / Self::MEMORY) as f32, observability, 1.0);
         self.analyse();
     }
 
     /// Starts over, as if these matches of `seconds` had been going on for ever.
-    pub fn assume(&mut self, survey: &Survey, seconds: f64) {
-        self.recent.blend(0.0, survey, (Self::MEMORY / seconds) as f32);
+    pub fn assume(&mut self, observability: &Observability, seconds: f64) {
+        self.recent.blend(0.0, observability, (Self::MEMORY / seconds) as f32);
         self.analyse();
     }
 
@@ -104,7 +104,7 @@ impl Geometry {
         let scale = Vector6::new(1.0, 1.0, 1.0, arm, arm, arm);
         let scatter = recent.scatter.component_div(&(scale * scale.transpose())) / inliers;
         let Some(mut eigen) = SymmetricEigen::try_new(scatter, 1e-6, 200) else {
-            *recent = Survey::default();
+            *recent = Observability::default();
             return;
         };
         for support in &mut recent.support {

@@ -6,7 +6,7 @@
 
 use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
 
-use super::degeneracy::{Geometry, Survey};
+use super::degeneracy::{Geometry, Observability};
 use super::scan::Scan;
 use super::surfaces::Surfaces;
 use crate::estimator::motion::{Motion, Pose, Screw};
@@ -71,8 +71,13 @@ pub(in crate::estimator) struct Matcher<'m> {
 }
 
 impl Matcher<'_> {
-    /// The evidence on a motion between `ends`. Tells `survey`, if any, what was matched.
-    pub fn compare(&self, ends: &[Pose; 2], effort: Effort, mut survey: Option<&mut Survey>) -> Evidence {
+    /// The evidence on a motion between `ends`. Tells `observability`, if any, what was matched.
+    pub fn compare(
+        &self,
+        ends: &[Pose; 2],
+        effort: Effort,
+        mut observability: Option<&mut Observability>,
+    ) -> Evidence {
         let motion = Motion::new(&ends.map(|end| end * self.correction));
         let (mut information, mut gradient) = (SMatrix::<f32, 12, 12>::zeros(), SVector::<f32, 12>::zeros());
         for (index, (mark, share)) in self.scan.points(effort.budget).enumerate() {
@@ -81,7 +86,7 @@ impl Matcher<'_> {
             let Some(contact) = self.surfaces.contact(&place, ray, mark.range, effort.doubt, index) else {
                 continue;
             };
-            survey.iter_mut().for_each(|survey| survey.near_planes += 1.0);
+            observability.iter_mut().for_each(|observability| observability.near_planes += 1.0);
             let normal = Vector3::from(contact.plane.normal);
             // Two scan lines on different surfaces make a plane too, which travels with the sensor.
             // The point's neighbours lie only on a true one, and not on one that has since gone.
@@ -99,11 +104,11 @@ impl Matcher<'_> {
             let tolerance = 16.0 * variance + doubt * doubt;
             let agreement = tolerance / (tolerance + contact.distance * contact.distance);
             let (sieved, firm) = self.geometry.sieve(&row, &arm, contact.plane.slack);
-            if let Some(survey) = survey.as_deref_mut() {
-                survey.candidates += 1.0;
+            if let Some(observability) = observability.as_deref_mut() {
+                observability.candidates += 1.0;
                 if agreement > 0.5 {
-                    survey.add_inlier(&row, &arm, firm);
-                    survey.walls.add(contact.plane);
+                    observability.add_inlier(&row, &arm, firm);
+                    observability.walls.add(contact.plane);
                 }
             }
 

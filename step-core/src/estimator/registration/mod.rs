@@ -24,7 +24,7 @@ mod window;
 use acquire::Search;
 use correction::Expectation;
 use degeneracy::is_vertical;
-pub(super) use degeneracy::{Geometry, Survey};
+pub(super) use degeneracy::{Geometry, Observability};
 use feed::Feed;
 pub(super) use matching::{Effort, Matcher};
 use nalgebra::Vector3;
@@ -206,7 +206,7 @@ impl<'a> Registration<'a> {
             step.has_slipped = is_new_map && !step.is_first;
             if self.assess(by_prior.is_some() || (is_new_map && prior.is_fresh(end_ns))) {
                 (found, step.walls) =
-                    (Some((fix.pose * correction.inverse(), fix.velocity)), fix.survey.walls);
+                    (Some((fix.pose * correction.inverse(), fix.velocity)), fix.observability.walls);
             } else if may_carry_on {
                 self.surfaces.clear();
                 step.has_slipped = true;
@@ -261,8 +261,9 @@ impl<'a> Registration<'a> {
         let matcher =
             Matcher { surfaces: &self.surfaces, geometry: &self.geometry, scan, correction: *correction };
         let velocity = prior.velocity(span.from_ns, span.end_ns());
-        let survey = self.expectation.step(&mut self.window, &matcher, velocity, prior.outside.knows_gravity);
-        self.geometry.observe(&survey, STEP);
+        let observability =
+            self.expectation.step(&mut self.window, &matcher, velocity, prior.outside.knows_gravity);
+        self.geometry.observe(&observability, STEP);
 
         let is_trusted = self.assess(prior.is_fresh(end_ns));
         if is_trusted || may_carry_on {
@@ -270,7 +271,7 @@ impl<'a> Registration<'a> {
                 track.push(span.end_ns() - back as u64 * STEP_NS, *pose);
             }
             self.anchor = Some((self.window.poses[POSES - 2], self.window.velocity()));
-            (step.settled_ns, step.walls) = (Some(end_ns), survey.walls);
+            (step.settled_ns, step.walls) = (Some(end_ns), observability.walls);
         }
         let is_doubtful = !is_trusted && (!may_carry_on || self.geometry.is_contradicted());
         let doubtful = if is_doubtful { doubtful + 1 } else { 0 };

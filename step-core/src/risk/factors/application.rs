@@ -4,7 +4,7 @@ use super::{Field, Patch};
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
     let checked = |value: f32| if value.is_nan() { 1.0 } else { value.clamp(0.0, 1.0) };
-    patch.scene.application.is_some_and(|application| {
+    patch.inputs.application.is_some_and(|application| {
         let outward = application.alignment.outward();
         field.fill(|column, row| {
             let place = outward(patch.place(column, row));

@@ -11,6 +11,8 @@ mod slope;
 mod stairs;
 mod step;
 mod uncertainty;
+mod vegetation;
+mod visibility;
 mod water;
 
 pub(super) use collision::roof_clearances;
@@ -24,7 +26,7 @@ use crate::output::Factor;
 /// The part of a cell that a factor makes an obstacle of.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Shape {
-    /// The box around the echoes.
+    /// The outline of the echoes.
     Echoes,
     /// The middle. The cells on both sides of an edge are marked, so the edge lies between middles.
     Middle,
@@ -56,6 +58,8 @@ impl Factor {
         Self::Slip,
         Self::Stairs,
         Self::Application,
+        Self::Vegetation,
+        Self::Visibility,
     ];
 
     /// A short name for display.
@@ -82,6 +86,8 @@ impl Factor {
             Self::Slip => define("slip", slip::assess, 0.4, Shape::Middle, false),
             Self::Stairs => define("stairs", stairs::assess, 0.5, Shape::Middle, true),
             Self::Application => define("application", application::assess, 0.5, Shape::Whole, true),
+            Self::Vegetation => define("vegetation", vegetation::assess, 0.2, Shape::Nothing, true),
+            Self::Visibility => define("visibility", visibility::assess, 0.2, Shape::Nothing, true),
         }
     }
 

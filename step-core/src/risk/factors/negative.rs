@@ -11,7 +11,7 @@ const LOOKS: f32 = 4.0;
 const DIVES: f32 = 2.0;
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
-    let map = patch.scene.map;
+    let map = patch.inputs.map;
     patch.has_gaps
         && field.fill(|column, row| {
             let index = patch.index(column, row);

@@ -5,7 +5,7 @@ use super::{Field, Patch, lesser, spread};
 use crate::map::HALO;
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
-    let (planes, max_step) = (&patch.planes, patch.scene.robot.max_step as f32);
+    let (planes, max_step) = (&patch.planes, patch.inputs.robot.max_step as f32);
     let slopes = spread(|column, row| planes.slope[row][column]);
     let roughness = spread(|column, row| planes.roughness[row][column]);
     field.fill(|column, row| {

@@ -6,10 +6,10 @@ use super::{Field, Patch, greater, lesser, loaded, spread};
 const BASELINE: f32 = 0.5;
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
-    let robot = patch.scene.robot;
+    let robot = patch.inputs.robot;
     let limit = libm::tan(robot.max_pitch_deg.max(robot.max_roll_deg).to_radians()) as f32;
     let slopes = spread(|column, row| patch.planes.slope[row][column]);
-    let per_metre = (1.0 / patch.scene.map.frame.resolution) as f32;
+    let per_metre = (1.0 / patch.inputs.map.frame.resolution) as f32;
     field.fill(|column, row| {
         // A plane across a step leans too, and would widen the step by its window. So a cell is
         // steep only if its own neighbours bear that out; an unseen one has none.

@@ -5,15 +5,20 @@
 
 use super::{Field, Patch, greater, lesser, loaded};
 
+/// Adjacent cells are mostly seen together, so half of a height's variance is no part of the gap's.
+const UNSHARED: f32 = core::f32::consts::FRAC_1_SQRT_2;
+
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
-    let robot = patch.scene.robot;
+    let robot = patch.inputs.robot;
     let limit = robot.max_step.min(robot.clearance) as f32;
     field.fill(|column, row| {
         let along = |right: isize, up: isize| {
             gap([-2, -1, 0, 1, 2].map(|k| patch.height_near(column, row, k * right, k * up)))
         };
         // Unseen cells have no deviation, and no gap either.
-        loaded(greater(along(1, 0), along(0, 1)), limit, patch.deviation[row][column])
+        let (mean, deviation) =
+            loaded(greater(along(1, 0), along(0, 1)), limit, patch.deviation[row][column]);
+        (mean, UNSHARED * deviation)
     })
 }
 

@@ -6,7 +6,7 @@ use super::{Field, Patch, lesser, spread};
 pub(in crate::risk) const UNSEEN: f32 = 0.1;
 
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
-    let max_step = patch.scene.robot.max_step as f32;
+    let max_step = patch.inputs.robot.max_step as f32;
     let seen = spread(|column, row| patch.planes.seen[row][column]);
     field.fill(|column, row| {
         let deviation = patch.deviation[row][column];

@@ -7,7 +7,7 @@ use crate::map::HALO;
 pub(super) fn assess(patch: &Patch<'_>, field: &mut Field) -> bool {
     patch.has_gaps
         && field.fill(|column, row| {
-            let ground = &patch.scene.map.ground[patch.index(column, row)];
+            let ground = &patch.inputs.map.ground[patch.index(column, row)];
             if ground.misses < 4 || ground.misses < 3 * ground.echoes.min(32) {
                 return (0.0, 0.0);
             }

@@ -1,6 +1,6 @@
-// The map view: a layer, with the path driven, the route, the trajectory and the footprint on top.
+// The map view: a layer, with the path driven, the route, the trajectory, the movers and the footprint on top.
 
-const INKS = { driven: "#6b7686", route: "#1463d6", trajectory: "#00a36c", goal: "#b516c9" };
+const INKS = { driven: "#6b7686", route: "#1463d6", trajectory: "#00a36c", goal: "#b516c9", movers: "#00a5c4" };
 
 /** Fits a canvas to its box on the screen, and gives a context that draws in CSS pixels. */
 function prepare(canvas) {
@@ -118,7 +118,7 @@ class MapView {
   }
 
   drawRobot(context, toScreen, index) {
-    const { pose, goal, route, trajectory } = data.moments[index];
+    const { pose, goal, route, trajectory, movers } = data.moments[index];
     const line = (points, colour, width) => {
       stroke(context, points.map(toScreen), "#ffffffc0", width + 2);
       stroke(context, points.map(toScreen), colour, width);
@@ -129,12 +129,14 @@ class MapView {
       .filter((_, stage) => stage % 4 === 0)
       .forEach((planned) => stroke(context, footprintAt(planned).map(toScreen), `${INKS.trajectory}90`, 1));
     line(trajectory, INKS.trajectory, 3);
-    if (goal) {
+    const ring = (disc, colour) => {
       context.beginPath();
-      context.arc(...toScreen(goal), Math.max(goal[2] * this.scale, 5), 0, 2 * Math.PI);
-      Object.assign(context, { strokeStyle: INKS.goal, lineWidth: 3 });
+      context.arc(...toScreen(disc), Math.max(disc[2] * this.scale, 5), 0, 2 * Math.PI);
+      Object.assign(context, { strokeStyle: colour, lineWidth: 3 });
       context.stroke();
-    }
+    };
+    movers.forEach((mover) => ring(mover, INKS.movers));
+    if (goal) ring(goal, INKS.goal);
     if (pose) {
       line(footprintAt(pose), "#1c2430", 1.5);
       context.fillStyle = "#1c2430d0";

@@ -9,7 +9,7 @@ const PATIENCE: f64 = 0.6;
 /// Metres of travel before each step back up.
 const STRETCH: f64 = 1.5;
 
-pub(super) struct Boldness {
+pub(super) struct DynamicAlpha {
     pub mission_alpha: f64,
     level: usize,
     waited: f64,
@@ -17,7 +17,7 @@ pub(super) struct Boldness {
     since: Vec2,
 }
 
-impl Boldness {
+impl DynamicAlpha {
     pub fn new(mission_alpha: f64) -> Self {
         Self { mission_alpha, level: 0, waited: 0.0, since: Vec2::zeros() }
     }
@@ -49,15 +49,15 @@ mod tests {
 
     #[test]
     fn alpha_falls_in_steps_and_returns_with_travel() {
-        let (mut boldness, mut seen) = (Boldness::new(0.8), std::vec![]);
-        while !boldness.fail(Vec2::zeros(), 0.05) {
-            seen.push(boldness.alpha());
+        let (mut dynamic_alpha, mut seen) = (DynamicAlpha::new(0.8), std::vec![]);
+        while !dynamic_alpha.fail(Vec2::zeros(), 0.05) {
+            seen.push(dynamic_alpha.alpha());
         }
         seen.dedup();
         assert_eq!(seen, LEVELS.map(|share| 0.8 * share));
-        boldness.succeed(Vec2::x());
-        assert_eq!(boldness.alpha(), 0.0);
-        (1..=50).for_each(|step| boldness.succeed(Vec2::x() * 0.1 * f64::from(step)));
-        assert_eq!(boldness.alpha(), 0.8);
+        dynamic_alpha.succeed(Vec2::x());
+        assert_eq!(dynamic_alpha.alpha(), 0.0);
+        (1..=50).for_each(|step| dynamic_alpha.succeed(Vec2::x() * 0.1 * f64::from(step)));
+        assert_eq!(dynamic_alpha.alpha(), 0.8);
     }
 }

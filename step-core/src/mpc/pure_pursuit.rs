@@ -1,18 +1,22 @@
 //! Simple feedback laws that carry out a task while ignoring obstacles. Rolled out, they give the
 //! MPC its reference, and the library its route followers.
 
-use super::dynamics::{Dynamics, State, pose_of};
+use super::dynamics::{Dynamics, HORIZON, State, pose_of};
 use super::problem::Limits;
 use crate::config::Robot;
 use crate::flight::{Flight, Passage};
 use crate::geometry::{Twist, Vec2, bearing, wrap};
-use crate::route::Path;
+use crate::route::{HARD_MARGIN, LEAD_IN, Path, Surroundings, Travel};
 
 /// Path points for which a speed is worked out: more than the horizon covers.
 const PROFILE: usize = 128;
 /// The slowest that the robot is asked to move or turn while it is not there yet.
 const CREEP: f64 = 0.08;
 const CREEP_TURN: f64 = 0.12;
+/// The robot strays from its path by this many metres for each metre a second. So it slows down in a tight
+/// place, to this speed at the least.
+const STRAYING: f64 = 0.07;
+const THREADING: f64 = 0.3;
 
 /// How to follow a path.
 #[derive(Clone, Copy)]
@@ -47,19 +51,35 @@ pub(super) fn face(heading: f64, state: &State, limits: &Limits<'_>, dynamics: &
     Twist::new(0.0, 0.0, if error.abs() > 0.02 { rate.abs().max(CREEP_TURN).copysign(error) } else { rate })
 }
 
-/// Pure pursuit along a course, at a speed that suits its risk, its bends and its end.
-pub(super) struct Pursuit<'p> {
+/// Whether a robot of this length is lining up for a tight passage, or is in it.
+fn is_threading(mouth: Option<Vec2>, length: f64, point: Vec2) -> bool {
+    mouth.is_some_and(|mouth| (mouth - point).norm() < LEAD_IN[0] * length)
+}
+
+/// Pure pursuit along a course, at a speed that suits its risk, its room, its bends and its end.
+pub(super) struct PurePursuit<'p> {
     course: Course<'p>,
     speeds: [f64; PROFILE],
     length: f64,
+    /// That of the first tight passage.
+    mouth: Option<Vec2>,
     pub is_reversing: bool,
 }
 
-impl<'p> Pursuit<'p> {
-    pub fn new(course: Course<'p>, robot: &Robot, limits: &Limits<'_>, dynamics: &Dynamics) -> Self {
+impl<'p> PurePursuit<'p> {
+    pub fn new(
+        course: Course<'p>,
+        robot: &Robot,
+        limits: &Limits<'_>,
+        dynamics: &Dynamics,
+        surroundings: &Surroundings<'_>,
+        travel: &mut Travel<'_>,
+    ) -> Self {
+        let (length, mouth) = (robot.length, travel.mouth);
         let path = course.path;
         let (end, chord) = (path.end(), (0.4 * robot.length / path.spacing).max(1.0));
         let braking = 2.0 * 0.6 * dynamics.max_control[0] * path.spacing;
+        let horizon = limits.max_speed * dynamics.dt * HORIZON as f64;
         let mut speeds = [CREEP; PROFILE];
         let mut next = if path.points.len() > PROFILE { course.max_speed } else { 0.0 };
         for (index, speed) in speeds.iter_mut().enumerate().take(path.points.len() - 1).rev() {
@@ -73,15 +93,22 @@ impl<'p> Pursuit<'p> {
                 (0.6 * limits.max_yaw_rate / curvature).min(libm::sqrt(0.7 * robot.max_accel / curvature));
             let on_stairs = course.passage_at(here).is_some();
             let limit = limits.speed_at(here).min(if on_stairs { Flight::SPEED } else { course.max_speed });
+            let in_gap = match at * path.spacing < horizon {
+                _ if is_threading(mouth, length, here) => 0.0,
+                true => (travel.gap_at(surroundings, here) - HARD_MARGIN) / STRAYING,
+                false => limit,
+            };
+            let limit = limit.min(in_gap.max(THREADING));
             let in_bend = Twist::new(in_bend, 0.0, in_bend * curvature).within(dynamics.wheels).velocity.x;
             next = limit.min(in_bend.max(0.25 * limit)).min(libm::sqrt(next * next + braking));
             *speed = next.min(CREEP + 2.0 * (end - at) * path.spacing);
         }
-        Self { course, speeds, length: robot.length, is_reversing: false }
+        Self { course, speeds, length, mouth, is_reversing: false }
     }
 
     /// The point to steer for. `caution` below 1 looks less far ahead.
     pub fn target(&self, state: &State, progress: f64, caution: f64) -> Vec2 {
+        let caution = if is_threading(self.mouth, self.length, state.xy()) { 0.5 * caution } else { caution };
         let ahead = caution * (0.4 * self.length + 0.25 * state[3].abs());
         self.course.path.at(progress + ahead / self.course.path.spacing)
     }
