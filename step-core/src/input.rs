@@ -164,6 +164,9 @@ pub enum Input {
     PoseDeviation(PoseDeviation),
     /// How far a legged robot reports its body to be below normal height, in metres.
     Crouch(f32),
+    /// A new place for the present goal, whose own frame has shifted. Unlike a new goal, it neither starts
+    /// a mission nor resumes one.
+    MoveGoal(Goal),
 }
 
 /// Why an input was refused. A refused input changes nothing.
@@ -206,7 +209,7 @@ impl Input {
                 require(bounded(&odometry.linear, 100.0), "linear velocity must be within 100 m/s")?;
                 require(bounded(&odometry.angular, 100.0), "angular velocity must be within 100 rad/s")
             }
-            Self::Goal(goal) => {
+            Self::Goal(goal) | Self::MoveGoal(goal) => {
                 require(bounded(&[goal.x, goal.y], MAX_COORDINATE), "goal must be within 1e8 m")?;
                 require(bounded(goal.yaw.as_slice(), 1e3), "goal yaw must be within 1000 rad")?;
                 require((0.01..=100.0).contains(&goal.tolerance), "goal tolerance must be from 0.01 to 100 m")

@@ -102,6 +102,7 @@ impl<'a> Planner<'a> {
                 self.supervisor.set_goal(Some(*goal));
                 self.gaits.crouch.try_again();
             }
+            Input::MoveGoal(goal) => self.supervisor.move_goal(*goal),
             Input::Stop => self.supervisor.set_goal(None),
             Input::Alpha(alpha) => self.supervisor.set_alpha((*alpha).into()),
             Input::Correction(correction) => self.close_loop(&correction.keyframes),

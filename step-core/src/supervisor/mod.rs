@@ -139,6 +139,11 @@ impl Supervisor {
         self.raise(if goal.is_some() { Event::Goal } else { Event::Stop });
     }
 
+    /// Puts the goal elsewhere, if there is one. The mission goes on as it was.
+    pub fn move_goal(&mut self, goal: Goal) {
+        self.given = self.given.and(Some(goal));
+    }
+
     pub fn set_alpha(&mut self, alpha: f64) {
         if alpha != self.dynamic_alpha.mission_alpha {
             self.dynamic_alpha = DynamicAlpha::new(alpha);
