@@ -30,6 +30,7 @@ static PANIC: OnceLock<String> = OnceLock::new();
 
 fn main() -> ExitCode {
     let args = Args::parse();
+    restrain_allocator();
     let stop = Arc::new(AtomicBool::new(false));
     let on_panic = Arc::clone(&stop);
     std::panic::set_hook(Box::new(move |panic| {
@@ -43,6 +44,17 @@ fn main() -> ExitCode {
             let _ = writeln!(io::stderr(), "error: {cause}");
             ExitCode::FAILURE
         }
+    }
+}
+
+/// glibc reserves an arena of 64 MB for each thread, all of which counts as locked, and it keeps the gaps
+/// that clouds leave in them. The real-time threads do not allocate, so thrift costs them nothing.
+fn restrain_allocator() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: these only set limits of the allocator, and no other thread runs yet.
+    unsafe {
+        nix::libc::mallopt(nix::libc::M_ARENA_MAX, 1);
+        nix::libc::mallopt(nix::libc::M_MMAP_THRESHOLD, 1 << 20);
     }
 }
 

@@ -11,8 +11,10 @@ use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::HostError;
 
-/// The core keeps its grids off the stack; this leaves room for unoptimised builds.
-const STACK_BYTES: usize = 8 << 20;
+/// The core keeps its grids off the stack, so only an unoptimised build needs much.
+const STACK_BYTES: usize = if cfg!(debug_assertions) { 8 << 20 } else { 2 << 20 };
+/// For a thread that runs none of the core. Locking memory makes all of every stack resident.
+pub(crate) const SMALL_STACK_BYTES: usize = 512 << 10;
 
 /// A line on standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub(crate) fn log(line: fmt::Arguments) {
@@ -39,7 +41,22 @@ pub(crate) fn spawn<T: Send + 'static>(
     name: &str,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<JoinHandle<T>, HostError> {
-    let builder = thread::Builder::new().name(name.into()).stack_size(STACK_BYTES);
+    spawn_with(STACK_BYTES, name, work)
+}
+
+pub(crate) fn spawn_small(
+    name: &str,
+    work: impl FnOnce() + Send + 'static,
+) -> Result<JoinHandle<()>, HostError> {
+    spawn_with(SMALL_STACK_BYTES, name, work)
+}
+
+fn spawn_with<T: Send + 'static>(
+    stack_bytes: usize,
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<JoinHandle<T>, HostError> {
+    let builder = thread::Builder::new().name(name.into()).stack_size(stack_bytes);
     builder.spawn(work).map_err(|error| HostError::new(format!("cannot start the thread {name}"), error))
 }
 

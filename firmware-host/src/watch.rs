@@ -156,7 +156,7 @@ impl Poller {
     ) -> Result<Self, HostError> {
         let stop = Arc::new(AtomicBool::new(false));
         let is_stopped = Arc::clone(&stop);
-        let thread = crate::system::spawn(name, move || {
+        let thread = crate::system::spawn_small(name, move || {
             while !is_stopped.load(Relaxed) {
                 task();
                 thread::sleep(pause);

@@ -44,7 +44,7 @@ overrides! {
 overrides! {
     LidarTable over Sensor { min_range, max_range, range_noise, range_noise_growth }
     listen: Option<SocketAddr>, sender: Option<IpAddr>, xyz: Option<Vec<f64>>, rpy_deg: Option<Vec<f64>>,
-    mask: Vec<MaskTable>, topic: Option<String>
+    mask: Vec<MaskTable>, topic: Option<String>, frame: Option<String>
 }
 overrides! { MapTable over step_core::Config { resolution } tiles: Option<f64> }
 overrides! { RiskTable over step_core::Config { alpha } }
@@ -117,16 +117,22 @@ struct File {
 }
 
 pub(super) fn parse(text: &str) -> Result<Config, ConfigError> {
-    let toml = text.parse::<toml::Table>().map_err(|error| locate(text, &error))?.to_string();
+    let table = text.parse::<toml::Table>().map_err(|error| locate(text, &error))?;
+    let toml = table.to_string();
     if toml.contains(char::REPLACEMENT_CHARACTER) {
         return Err(ConfigError::new("a key or value is not valid text: save the file as UTF-8"));
     }
     let mut file: File = toml::from_str(text).map_err(|error| locate(text, &error))?;
+    if let Some(ros2) = &mut file.ros2 {
+        ros2.has_cmd_vel_type = table["ros2"].get("cmd_vel_stamped").is_some();
+    }
     let lidars = file.lidar.take().unwrap_or_else(|| vec![LidarTable::default()]);
     let port = |(table, port): (&LidarTable, u16)| LidarPort {
         listen: table.listen.unwrap_or(loopback(port)),
         sender: table.sender,
         topic: table.topic.clone(),
+        frame: table.frame.clone(),
+        has_mount: table.xyz.is_some() || table.rpy_deg.is_some(),
     };
     let mut core = file.core(&lidars)?;
     file.base.limit(&mut core)?;

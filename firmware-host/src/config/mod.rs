@@ -6,6 +6,7 @@
 //! # Ok::<(), firmware_host::config::ConfigError>(())
 //! ```
 
+pub(crate) mod domain;
 mod file;
 mod keep_out;
 pub(crate) mod ros2;
@@ -23,7 +24,7 @@ use crate::slip_model::SlipModelFile;
 use keep_out::Zones;
 pub use ros2::Ros2;
 pub use tables::{ClockSource, LidarPort, Link, Live, PoseOrigin, Preset, Privileges, RealTime, Record};
-pub use template::template;
+pub use template::{ros2_template, template};
 
 /// A checked config.
 #[derive(Clone, Debug)]
@@ -131,6 +132,28 @@ impl Config {
         Ok(())
     }
 
+    /// Whether a sensor was placed by the file, or since by the program.
+    pub(crate) fn gives_mount(&self, sensor: usize) -> bool {
+        let (usual, given) =
+            (&step_core::Config::new(self.core.robot).sensors[0], &self.core.sensors[sensor]);
+        self.lidars[sensor].has_mount || (given.xyz, given.rpy_deg) != (usual.xyz, usual.rpy_deg)
+    }
+
+    /// Places a sensor as if the file had, so that a recording has its mount too.
+    #[cfg(feature = "ros2")]
+    pub(crate) fn set_mount(&mut self, sensor: usize, xyz: [f64; 3], rpy_deg: [f64; 3]) {
+        (self.core.sensors[sensor].xyz, self.core.sensors[sensor].rpy_deg) = (xyz, rpy_deg);
+        let Ok(mut file) = self.toml.parse::<toml::Table>() else { return };
+        let lidars = file.entry("lidar").or_insert_with(|| vec![toml::Table::new()].into());
+        if let Some(table) = lidars.get_mut(sensor).and_then(toml::Value::as_table_mut) {
+            table.extend(
+                [("xyz", xyz), ("rpy_deg", rpy_deg)]
+                    .map(|(key, values)| (key.into(), values.to_vec().into())),
+            );
+        }
+        self.toml = file.to_string();
+    }
+
     /// Tells the core whose frame the odometry frame is, by the source of the poses.
     pub(crate) fn choose_frame(&mut self) {
         self.core.pose.frame =
@@ -145,7 +168,7 @@ impl Config {
         &self.toml
     }
 
-    fn fill(&self, storage: &mut Storage) {
+    pub(crate) fn fill(&self, storage: &mut Storage) {
         storage.keep_out = self.keep_out.clone();
         storage.slip_model = self.slip_model.as_ref().map(|(_, model)| model.clone());
         // Unlike `vec![0; n]`, this touches every page, so none faults later.

@@ -7,9 +7,9 @@ use serde::Deserialize;
 use super::{BaseKind, ClockSource, Config, ConfigError, PoseOrigin};
 
 /// Higher domains would need UDP ports beyond 65535.
-pub(crate) const MAX_DOMAIN: u16 = 232;
+pub(super) const MAX_DOMAIN: u16 = 232;
 /// A cloud of this size fits the half of the planner's queue that points may use.
-pub(crate) const MAX_POINTS: usize = 100_000;
+const MAX_POINTS: usize = 100_000;
 
 /// `ros2.stamps`: which time a cloud or a pose is taken to hold for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -20,6 +20,8 @@ pub enum Stamps {
     Header,
     /// That of its arrival, for senders on another clock.
     Arrival,
+    /// Its header's, on this computer's clock or on the robot's, which is found from the odometry.
+    Robot,
 }
 
 /// `[ros2]`. Topics that do not start with `/` lie in the namespace.
@@ -35,7 +37,7 @@ pub struct Ros2 {
     pub namespace: String,
     /// The odometry frame's name; by default that of the first pose, or `odom`.
     pub frame: Option<String>,
-    /// The body frame's name, for stamped commands.
+    /// The robot's frame in TF, straight above the body's origin; also that of stamped commands.
     pub body_frame: String,
     /// The topic of poses.
     pub odometry: String,
@@ -47,14 +49,26 @@ pub struct Ros2 {
     pub goal_heading: bool,
     /// The topic of commands.
     pub cmd_vel: String,
-    /// Whether they are `TwistStamped` rather than `Twist`.
+    /// Whether they are `TwistStamped` rather than `Twist`. If the file does not say, the subscriber does.
     pub cmd_vel_stamped: bool,
+    #[serde(skip)]
+    pub(crate) has_cmd_vel_type: bool,
     /// How many go out in a second.
     pub cmd_vel_hz: f64,
     /// Larger clouds are thinned evenly to this many points.
     pub max_points: usize,
     /// Which time a message holds for.
     pub stamps: Stamps,
+    /// Whether time is that of `/clock`.
+    pub use_sim_time: bool,
+    /// Whether to take no orders: no goal, stop, e-stop or risk level.
+    pub displays_only: bool,
+    /// The topic of the e-stop.
+    pub estop: String,
+    /// Seconds for which the robot may be blocked or halted before an action is aborted.
+    pub patience: f64,
+    /// The bytes that the kernel is asked to buffer for DDS.
+    pub receive_buffer: usize,
 }
 
 impl Default for Ros2 {
@@ -71,9 +85,15 @@ impl Default for Ros2 {
             goal_heading: true,
             cmd_vel: "cmd_vel".into(),
             cmd_vel_stamped: false,
+            has_cmd_vel_type: false,
             cmd_vel_hz: 50.0,
             max_points: 65_536,
-            stamps: Stamps::Header,
+            stamps: Stamps::Robot,
+            use_sim_time: false,
+            displays_only: false,
+            estop: "step/estop".into(),
+            patience: 10.0,
+            receive_buffer: 8 << 20,
         }
     }
 }
@@ -101,19 +121,32 @@ impl Ros2 {
             return uses.into_iter().find(|(is_used, _)| *is_used).map_or(Ok(()), needs_table);
         };
         if config.clock == ClockSource::Link {
-            return Err(ConfigError::new("[ros2] runs in real time, so clock.source must be \"system\""));
+            let cause =
+                "with [ros2], clock.source must be \"system\"; for a simulator, set ros2.use_sim_time";
+            return Err(ConfigError::new(cause));
         }
+        if ros2.use_sim_time && !matches!(config.base.kind, BaseKind::Ros2 | BaseKind::Link) {
+            let cause = "ros2.use_sim_time is true, but a real robot cannot pause: base.kind must be \"ros2\" or \"link\"";
+            return Err(ConfigError::new(cause));
+        }
+        ConfigError::within("ros2.patience", ros2.patience, 1.0, 86_400.0)?;
+        ConfigError::within("ros2.receive_buffer", ros2.receive_buffer, 1 << 16, 1 << 28)?;
         ConfigError::within("ros2.domain", ros2.domain.unwrap_or(0), 0, MAX_DOMAIN)?;
         ConfigError::within("the number of ros2.interfaces", ros2.interfaces.len(), 1, 16)?;
         ConfigError::within("ros2.goal_tolerance", ros2.goal_tolerance, 0.01, 100.0)?;
         ConfigError::within("ros2.cmd_vel_hz", ros2.cmd_vel_hz, 10.0, 200.0)?;
         ConfigError::within("ros2.max_points", ros2.max_points, 1000, MAX_POINTS)?;
         let namespace = Some(&ros2.namespace).filter(|name| !matches!(name.as_str(), "" | "/"));
-        [("ros2.odometry", &ros2.odometry), ("ros2.goal", &ros2.goal), ("ros2.cmd_vel", &ros2.cmd_vel)]
-            .into_iter()
-            .chain(namespace.map(|name| ("ros2.namespace", name)))
-            .chain(clouds().map(|name| ("lidar.topic", name)))
-            .try_for_each(|(key, name)| check_name(key, name))
+        [
+            ("ros2.odometry", &ros2.odometry),
+            ("ros2.goal", &ros2.goal),
+            ("ros2.cmd_vel", &ros2.cmd_vel),
+            ("ros2.estop", &ros2.estop),
+        ]
+        .into_iter()
+        .chain(namespace.map(|name| ("ros2.namespace", name)))
+        .chain(clouds().map(|name| ("lidar.topic", name)))
+        .try_for_each(|(key, name)| check_name(key, name))
     }
 }
 
@@ -146,6 +179,8 @@ mod tests {
             ("ros2.domain = 233", "ros2.domain is 233"),
             ("ros2.cmd_vel_hz = nan", "ros2.cmd_vel_hz is NaN"),
             ("ros2.namespace = '/2d'", "ros2.namespace is \"/2d\""),
+            ("ros2.patience = 0", "ros2.patience is 0"),
+            ("ros2.use_sim_time = true\nbase.kind = 'husky'", "a real robot cannot pause"),
             ("ros2.odom = 'x'", "unknown key `odom`"),
         ] {
             let error = Config::parse(format!("robot.preset = 'husky'\n{text}").as_bytes()).unwrap_err();

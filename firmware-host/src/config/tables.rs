@@ -43,6 +43,10 @@ pub struct LidarPort {
     pub sender: Option<IpAddr>,
     /// If set, its points come as clouds on this ROS 2 topic, and `listen` is not used.
     pub topic: Option<String>,
+    /// Its frame in TF, where that is not the frame of its clouds.
+    pub frame: Option<String>,
+    /// Whether the config places it. If not, TF may.
+    pub has_mount: bool,
 }
 
 /// `[link]`.

@@ -1,6 +1,7 @@
 //! Serves the view. No capability is offered, so a client can only subscribe.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use foxglove::{Context, WebSocketServerHandle};
@@ -36,7 +37,9 @@ pub(crate) fn serve(settings: &Live, config: &Config, host: &mut Peripherals) ->
 
     let (mut events, mut scenes) = (host.control.open_events(), host.planner.open_scenes());
     let mut spare = Some(Box::new(Scene::new(config)));
+    let settled = Arc::clone(&host.settled);
     let poller = Poller::spawn("step-live", POLL, move || {
+        settled.get().into_iter().for_each(|config| view.set_mounts(config));
         let waiting = events.slots();
         for (now_ns, event) in std::iter::from_fn(|| events.pop().ok()).take(waiting) {
             view.show_event(now_ns, &event);

@@ -77,6 +77,11 @@ fn layers() -> impl Iterator<Item = (Layer, String)> {
 }
 
 impl View {
+    /// Mounts that come from TF are known only after the start.
+    pub fn set_mounts(&mut self, config: &Config) {
+        self.core.sensors.clone_from(&config.core.sensors);
+    }
+
     pub fn new(context: &Arc<Context>, config: &Config) -> Result<Self, FoxgloveError> {
         let sensor = |index| SensorView {
             channel: channel(context, &format!("points/{index}")),
@@ -123,7 +128,7 @@ impl View {
                     view.points.extend(batch.points().iter().filter(|point| point.has_echo));
                 }
             }
-            Event::Input(Input::Goal(goal)) => self.goal = Some(goal),
+            Event::Input(Input::Goal(goal) | Input::MoveGoal(goal)) => self.goal = Some(goal),
             Event::Input(Input::Stop) => self.goal = None,
             Event::Input(Input::Alpha(alpha)) => self.core.alpha = alpha.into(),
             Event::Step { command, reason, .. } => {

@@ -20,7 +20,7 @@ pub(crate) struct LidarSocket {
 
 impl LidarSocket {
     pub fn bind(port: &LidarPort) -> Result<Self, HostError> {
-        let socket = Socket::bind("lidar.listen", port.listen, RECEIVE_BUFFER_BYTES)?;
+        let socket = Socket::bind("lidar.listen", port.listen, RECEIVE_BUFFER_BYTES, false)?;
         Ok(Self { socket, sender: port.sender.map(|address| address.to_canonical()), stranger: None })
     }
 

@@ -67,11 +67,11 @@ pub(crate) struct LinkPort {
 }
 
 impl LinkPort {
-    pub fn bind(link: &Link) -> Result<Self, HostError> {
+    pub fn bind(link: &Link, is_shared: bool) -> Result<Self, HostError> {
         // The fields of a config are public, so its parser's check is not enough.
         link.check().map_err(|error| HostError::new("access", error))?;
         let gate = link.key_file.as_deref().map(|file| Key::load(file).and_then(Gate::new)).transpose()?;
-        let socket = Socket::bind("link.listen", link.listen, RECEIVE_BUFFER_BYTES)?;
+        let socket = Socket::bind("link.listen", link.listen, RECEIVE_BUFFER_BYTES, is_shared)?;
         let udp = socket.udp.try_clone().map_err(|error| HostError::new("link.listen", error))?;
         let outlet = Outlet { socket: udp, sealer: gate.as_ref().map(Gate::sealer) };
         Ok(Self { socket, gate, outlet })

@@ -3,9 +3,14 @@
 use std::io::{self, IoSliceMut};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, AsRawFd};
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{self as unix, UnixDatagram};
 
 use nix::poll::{PollFd, PollFlags, poll};
-use nix::sys::socket::{ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, setsockopt, sockopt};
+use nix::sys::socket::{
+    self, AddressFamily, ControlMessageOwned, MsgFlags, SockFlag, SockType, SockaddrStorage, recvmsg,
+    setsockopt, sockopt,
+};
 use nix::sys::time::TimeValLike;
 
 use crate::HostError;
@@ -29,20 +34,32 @@ pub(super) struct Socket {
     pub address: SocketAddr,
     /// Datagrams for which the kernel had no room, modulo 2^32.
     pub overflowed: u32,
+    /// Keeps a second host off a port that is shared.
+    _claim: Option<UnixDatagram>,
 }
 
 impl Socket {
     /// `key` names the address in the config. The kernel may grant less than `buffer_bytes`.
-    pub fn bind(key: &str, address: SocketAddr, buffer_bytes: usize) -> Result<Self, HostError> {
+    ///
+    /// With `is_shared`, others may listen on the port's wildcard address, as DDS does for multicasts.
+    /// What is sent to `address` itself still comes here.
+    pub fn bind(
+        key: &str,
+        address: SocketAddr,
+        buffer_bytes: usize,
+        is_shared: bool,
+    ) -> Result<Self, HostError> {
         let bind = || -> io::Result<Self> {
-            let udp = UdpSocket::bind(address)?;
+            let name = || unix::SocketAddr::from_abstract_name(format!("step-host {address}"));
+            let _claim = is_shared.then(|| UnixDatagram::bind_addr(&name()?)).transpose()?;
+            let udp = if is_shared { bind_shared(address)? } else { UdpSocket::bind(address)? };
             udp.set_nonblocking(true)?;
             setsockopt(&udp, sockopt::RcvBufForce, &buffer_bytes)
                 .or_else(|_| setsockopt(&udp, sockopt::RcvBuf, &buffer_bytes))?;
             // User-mode emulators lack these two, and the host can do without.
             let _ = setsockopt(&udp, sockopt::ReceiveTimestampns, &true);
             let _ = setsockopt(&udp, sockopt::RxqOvfl, &1);
-            Ok(Self { address: udp.local_addr()?, udp, overflowed: 0 })
+            Ok(Self { address: udp.local_addr()?, udp, overflowed: 0, _claim })
         };
         bind().map_err(|error| HostError::new(format!("{key}: cannot listen on {address}"), error))
     }
@@ -73,6 +90,14 @@ impl Socket {
     pub fn wait(&self, timeout_ms: u16) {
         let _ = poll(&mut [PollFd::new(self.udp.as_fd(), PollFlags::POLLIN)], timeout_ms);
     }
+}
+
+fn bind_shared(address: SocketAddr) -> io::Result<UdpSocket> {
+    let family = if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 };
+    let fd = socket::socket(family, SockType::Datagram, SockFlag::SOCK_CLOEXEC, None)?;
+    setsockopt(&fd, sockopt::ReuseAddr, &true)?;
+    socket::bind(fd.as_raw_fd(), &SockaddrStorage::from(address))?;
+    Ok(fd.into())
 }
 
 /// A socket from which `peer` can be reached. For a peer on loopback, it is on loopback too.

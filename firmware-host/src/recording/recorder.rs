@@ -12,7 +12,8 @@ use rtrb::{Consumer, Producer};
 
 use super::writer::Writer;
 use crate::config::ClockSource;
-use crate::system::{log, prefaulted_queue, wall_clock_ns};
+use crate::peripherals::Settled;
+use crate::system::{SMALL_STACK_BYTES, log, prefaulted_queue, wall_clock_ns};
 use crate::{Config, Event, HostError};
 
 /// 10 MB: eight seconds of one LiDAR in single return.
@@ -93,7 +94,13 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
-    pub fn start(pattern: &Path, config: &Config, outflow: Outflow) -> Result<Self, HostError> {
+    /// The file is created at once. Its config is written when that is settled, or else at the end.
+    pub fn start(
+        pattern: &Path,
+        config: &Config,
+        settled: Settled,
+        outflow: Outflow,
+    ) -> Result<Self, HostError> {
         if !Config::parse(config.toml().as_bytes()).is_ok_and(|written| written.core == config.core) {
             let cause =
                 "the core's settings were changed after parsing, so the recording could not be replayed";
@@ -118,16 +125,23 @@ impl Recorder {
             thread::scope(|scope| {
                 // A sync can take seconds, in which a killed process would lose all that was queued.
                 let file = &file;
-                scope.spawn(move || {
+                thread::Builder::new().stack_size(SMALL_STACK_BYTES).spawn_scoped(scope, move || {
                     while is_done.recv_timeout(SYNC_EVERY) == Err(RecvTimeoutError::Timeout) {
                         let _ = file.sync_data();
                     }
-                });
+                })?;
                 let _done = done;
-                outflow.write_all(Writer::new(&config)?, file, &name)
+                while settled.get().is_none() && !outflow.queue.is_abandoned() {
+                    thread::sleep(IDLE);
+                }
+                outflow.write_all(Writer::new(settled.get().unwrap_or(&config))?, file, &name)
             })
         };
-        let thread = thread::Builder::new().name("step-recorder".into()).spawn(record).map_err(fail)?;
+        let thread = thread::Builder::new()
+            .name("step-recorder".into())
+            .stack_size(SMALL_STACK_BYTES)
+            .spawn(record)
+            .map_err(fail)?;
         log(format_args!("recording to {}", path.display()));
         Ok(Self { path, thread })
     }
@@ -185,7 +199,7 @@ mod tests {
         (0..QUEUE_EVENTS + 7).for_each(|_| tap.record(1, &Event::PlanMissed));
         assert_eq!((tap.unrecorded(), tap.is_losing()), (7, true));
         drop(tap);
-        Recorder::start(&path, &config, outflow).unwrap().finish().unwrap();
+        Recorder::start(&path, &config, Settled::default(), outflow).unwrap().finish().unwrap();
 
         let events: Vec<_> = Recording::open(&path).unwrap().map(Result::unwrap).collect();
         assert_eq!((events.len(), events.last()), (QUEUE_EVENTS + 1, Some(&Event::Gap(7))));

@@ -101,3 +101,17 @@ pub struct PointCloud2 {
     pub data: Vec<u8>,
     pub is_dense: bool,
 }
+
+/// `geometry_msgs/TransformStamped`. A transform has a pose's layout.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct TransformStamped {
+    pub header: Header,
+    pub child_frame_id: String,
+    pub transform: Pose,
+}
+
+/// `tf2_msgs/TFMessage`.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub struct TfMessage {
+    pub transforms: Vec<TransformStamped>,
+}

@@ -1,6 +1,8 @@
 //! What both clocks share: the sockets, the checks at the door, the counts, and the recording.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use step_core::{Command, Diagnosis, Input, MAX_SENSORS, Plan};
 use step_hal::Lidar;
@@ -11,6 +13,7 @@ use super::monitor::{Causes, LidarFault, Snapshot, Snapshots};
 use crate::config::{LidarPort, PoseOrigin};
 use crate::event::DecoderHealth;
 use crate::net::{LidarSocket, LinkPort, Refusal};
+use crate::peripherals::Losses;
 use crate::recording::Tap;
 use crate::watch::ControlOutlets;
 use crate::{Config, Event, HostError};
@@ -35,7 +38,10 @@ pub(super) struct Intake {
     turned_away: [u64; MAX_SENSORS],
     decoders: [DecoderHealth; MAX_SENSORS],
     causes: Causes,
-    diagnosis: Diagnosis,
+    pub diagnosis: Diagnosis,
+    /// The bridge's counts, and how many of its refusals the status has had added.
+    losses: Arc<Losses>,
+    bridge_refused: u64,
     takes_link_poses: bool,
     /// Whether the poses that come in are only a hint, or not the body's. The status then shows the stack's own.
     finds_own_poses: bool,
@@ -50,12 +56,13 @@ impl Intake {
         tap: Option<Tap>,
         snapshots: Snapshots,
         outlets: ControlOutlets,
+        losses: Arc<Losses>,
     ) -> Result<Self, HostError> {
         // A simulator takes an answer on the link to mean that the LiDARs are heard too.
         let ports = config.lidars.iter().take(config.core.sensors.len());
         let bind = |port: &LidarPort| port.topic.is_none().then(|| LidarSocket::bind(port)).transpose();
         let lidars: Vec<_> = ports.map(bind).collect::<Result<_, _>>()?;
-        let link = LinkPort::bind(&config.link)?;
+        let link = LinkPort::bind(&config.link, config.link_shares_port())?;
         let mut status = Status::default();
         status.alpha = config.core.alpha as f32;
         status.lidars.extend(lidars.iter().map(|_| LidarStatus::default()));
@@ -68,6 +75,8 @@ impl Intake {
             decoders: Default::default(),
             causes: Causes::default(),
             diagnosis: Diagnosis::default(),
+            losses,
+            bridge_refused: 0,
             finds_own_poses: config.pose == PoseOrigin::Lidar
                 || [config.core.pose.xyz, config.core.pose.rpy_deg] != [[0.0; 3]; 2],
             takes_link_poses: matches!(config.pose, PoseOrigin::Link | PoseOrigin::Lidar),
@@ -144,6 +153,7 @@ impl Intake {
                 (status.pose, status.poses) = (Some(pose), status.poses + 1)
             }
             Input::Goal(goal) => (status.goal, status.orders) = (Some(goal), status.orders + 1),
+            Input::MoveGoal(goal) => status.goal = Some(goal),
             Input::Stop => (status.goal, status.orders) = (None, status.orders + 1),
             Input::Alpha(alpha) => (status.alpha, status.orders) = (alpha, status.orders + 1),
             _ => {}
@@ -211,11 +221,14 @@ impl Intake {
     fn count(&mut self) {
         self.status.overflowed = self.link.overflowed();
         self.status.unrecorded = self.tap.as_ref().map_or(0, Tap::unrecorded);
+        let refused = self.losses.refused.load(Relaxed);
+        self.status.refused += refused - std::mem::replace(&mut self.bridge_refused, refused);
         for (sensor, lidar) in self.status.lidars.iter_mut().enumerate() {
             let stats = self.decoders[sensor].stats;
             lidar.packets = stats.packets + self.batches[sensor];
-            lidar.lost = stats.lost;
-            lidar.refused = stats.refused + self.turned_away[sensor];
+            lidar.lost = stats.lost + self.losses.lost_clouds[sensor].load(Relaxed);
+            lidar.refused =
+                stats.refused + self.turned_away[sensor] + self.losses.refused_clouds[sensor].load(Relaxed);
             lidar.duplicates = stats.duplicates;
             lidar.reordered = stats.reordered;
             lidar.clock_jumps = stats.clock_jumps;

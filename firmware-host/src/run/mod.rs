@@ -98,7 +98,7 @@ impl Host {
         config.read_slip_model("".as_ref()).map_err(|error| HostError::new("config", error))?;
         // A base may take seconds to open, in which the sockets would fill with stale data.
         let driver = if driver.is_some() { driver } else { base::open(&config.base, &config.core.robot)? };
-        let Peripherals { control: outlets, mut planner, inlets, driver: bridged, services } =
+        let Peripherals { control: outlets, mut planner, bridged, settled, losses, driver: on_ros, services } =
             peripherals::start(&config)?;
         let after_plan: PlanObserver = Box::new(move |plan| {
             planner.show(plan);
@@ -106,8 +106,8 @@ impl Host {
         });
         let (tap, outflow) = config.record.path.as_ref().map(|_| recording::tap(config.clock)).unzip();
         let (snapshots, monitor) = monitor::channel();
-        let intake = Intake::open(&config, tap, snapshots, outlets)?;
-        let base = match driver.or(bridged) {
+        let intake = Intake::open(&config, tap, snapshots, outlets, losses)?;
+        let base = match driver.or(on_ros) {
             Some(driver) => driver,
             None => Box::new(intake.link.base(config.base.address)?),
         };
@@ -124,9 +124,10 @@ impl Host {
                 lockstep::run(&config, intake, base, after_plan, &stop)
             })?;
         } else {
-            let (port, planner) = planning::spawn(&config, after_plan, Arc::clone(&stop))?;
+            let (port, planner) =
+                planning::spawn(&config, Arc::clone(&settled), after_plan, Arc::clone(&stop))?;
             running.planner = Some(planner);
-            let mut control = control::Control::new(&config, port, inlets, wall_clock)?;
+            let mut control = control::Control::new(&config, port, bridged, wall_clock)?;
             running
                 .spawn_control(intake, base, may_go, move |intake, base| control.run(intake, base, &stop))?;
         }
@@ -134,7 +135,7 @@ impl Host {
             realtime::claim(&config.realtime, control, planner)?;
         }
         if let (Some(path), Some(outflow)) = (&config.record.path, outflow) {
-            running.recorder = Some(Recorder::start(path, &config, outflow)?);
+            running.recorder = Some(Recorder::start(path, &config, settled, outflow)?);
         }
         log(format_args!("link on {link}, LiDAR on {:?}", running.lidars));
         let _ = go.send(());

@@ -24,5 +24,8 @@ pub(super) fn start(config: &Config) -> Result<Peripherals, HostError> {
     if let Some(settings) = &config.ros2 {
         crate::ros2::bridge::start(settings, config, &mut peripherals)?;
     }
+    if config.ros2.is_none() {
+        peripherals.settled.get_or_init(|| config.clone());
+    }
     Ok(peripherals)
 }

@@ -2,7 +2,7 @@
 //!
 //! It runs every release in order, even one whose deadline has passed, as a replay will.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle, Thread};
 use std::time::{Duration, Instant};
@@ -13,6 +13,7 @@ use step_core::{MAX_SENSORS, Plan, Planner, Release};
 use super::{Outcome, PlanObserver};
 use crate::config::Storage;
 use crate::event::DecoderHealth;
+use crate::peripherals::Settled;
 use crate::system::{self, prefaulted_queue};
 use crate::{Config, Event, Feeder, HostError};
 
@@ -37,7 +38,15 @@ pub(super) struct Done {
     pub decoders: [DecoderHealth; MAX_SENSORS],
 }
 
+#[derive(Default)]
+struct Progress {
+    is_built: AtomicBool,
+    /// The number of the last release that has been planned.
+    finished: AtomicU64,
+}
+
 pub(super) struct PlannerPort {
+    progress: Arc<Progress>,
     jobs: Producer<Job>,
     plans: Consumer<Done>,
     thread: Thread,
@@ -48,6 +57,15 @@ pub(super) struct PlannerPort {
 }
 
 impl PlannerPort {
+    pub fn is_built(&self) -> bool {
+        self.progress.is_built.load(SeqCst)
+    }
+
+    /// Whether a release has yet to be planned.
+    pub fn is_busy(&self) -> bool {
+        self.progress.finished.load(SeqCst) < self.releases
+    }
+
     pub fn has_room_for_packets(&self) -> bool {
         self.jobs.slots() > QUEUE_JOBS / 2
     }
@@ -91,29 +109,43 @@ impl PlannerPort {
     }
 }
 
-/// Starts the thread, and waits until its planner is built.
+/// Starts the thread, and waits until it has all its memory. Its planner is built once the config is settled.
 pub(super) fn spawn(
     config: &Config,
+    settled: Settled,
     after_plan: PlanObserver,
     stop: Arc<AtomicBool>,
 ) -> Result<(PlannerPort, JoinHandle<()>), HostError> {
     let (jobs, job_queue) = prefaulted_queue(QUEUE_JOBS, || Job::Event(Event::PlanMissed));
     let (plan_queue, plans) = rtrb::RingBuffer::new(QUEUE_PLANS);
-    let (built, is_built) = mpsc::sync_channel(1);
-    let config = config.clone();
+    let (started, has_started) = mpsc::sync_channel(2);
+    let (config, progress) = (config.clone(), Arc::<Progress>::default());
+    let shared = Arc::clone(&progress);
     let handle = system::spawn("step-planner", move || {
         let (mut storage, feeder) = (Storage::default(), Feeder::default());
-        match config.planner(&mut storage) {
+        if settled.get().is_none() {
+            config.fill(&mut storage);
+            let _ = started.send(Ok(()));
+        }
+        while settled.get().is_none() && !stop.load(Relaxed) {
+            thread::park_timeout(Duration::from_millis(10));
+        }
+        match settled.get().unwrap_or(&config).planner(&mut storage) {
             Ok(mut planner) => {
-                let _ = built.send(Ok(()));
-                Worker { feeder, jobs: job_queue, plans: plan_queue, after_plan }.run(&mut planner, &stop);
+                shared.is_built.store(true, SeqCst);
+                let _ = started.send(Ok(()));
+                Worker { feeder, jobs: job_queue, plans: plan_queue, after_plan, progress: shared }
+                    .run(&mut planner, &stop);
             }
-            Err(error) => drop(built.send(Err(HostError::new("config", error)))),
+            Err(error) => drop(started.send(Err(HostError::new("config", error)))),
         }
     })?;
-    is_built.recv().unwrap_or_else(|_| Err(panicked()))?;
+    has_started.recv().unwrap_or_else(|_| Err(panicked()))?;
     let thread = handle.thread().clone();
-    Ok((PlannerPort { jobs, plans, thread, releases: 0, awaited: None, has_overflowed: false }, handle))
+    Ok((
+        PlannerPort { progress, jobs, plans, thread, releases: 0, awaited: None, has_overflowed: false },
+        handle,
+    ))
 }
 
 /// Waits for the thread once it has been told to stop, unless it has hung.
@@ -135,6 +167,7 @@ struct Worker {
     jobs: Consumer<Job>,
     plans: Producer<Done>,
     after_plan: PlanObserver,
+    progress: Arc<Progress>,
 }
 
 impl Worker {
@@ -147,6 +180,7 @@ impl Worker {
                     let took_us = u32::try_from(at.elapsed().as_micros()).unwrap_or(u32::MAX);
                     // A plan that finds no room is late, like any other that is not there when due.
                     let _ = self.plans.push(Done { number, plan, took_us, decoders: self.feeder.health() });
+                    self.progress.finished.store(number, SeqCst);
                     (self.after_plan)(planner);
                 }
                 Err(_) => thread::park_timeout(Duration::from_millis(100)),

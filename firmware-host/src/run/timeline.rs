@@ -51,6 +51,18 @@ impl Timeline {
         self.now_ns
     }
 
+    /// From here on, a simulator's clock stands in for the wall clock, and reads `clock_ns` at `stack_ns`.
+    pub fn simulate(&mut self, stack_ns: u64, clock_ns: u64) {
+        self.skew_ns = clock_ns.wrapping_sub(stack_ns) as i64;
+        (self.previous_skew_ns, self.now_ns) = (self.skew_ns, stack_ns);
+    }
+
+    /// Moves on to a time on the simulator's clock, and gives it on the stack's.
+    pub fn advance_simulated(&mut self, clock_ns: u64) -> u64 {
+        self.now_ns = clock_ns.saturating_sub_signed(self.skew_ns);
+        self.now_ns
+    }
+
     pub fn to_wall(&self, stack_ns: u64) -> u64 {
         stack_ns.saturating_add_signed(self.skew_ns)
     }

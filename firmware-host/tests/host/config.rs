@@ -1,10 +1,21 @@
 use firmware_host::Config;
-use firmware_host::config::{Preset, template};
+use firmware_host::config::{Preset, ros2_template, template};
 
 const HUSKY: &str = "[robot]\npreset = 'husky'\n";
 
 fn refusal(text: &str) -> String {
     Config::parse(text.as_bytes()).unwrap_err().to_string()
+}
+
+#[test]
+fn the_template_for_ros_2_states_the_defaults_and_leaves_the_mount_to_tf() {
+    for preset in [Preset::Husky, Preset::Jackal, Preset::Spot] {
+        let config = Config::parse(ros2_template(preset).as_bytes()).unwrap();
+        assert_eq!(config.ros2, Some(Default::default()));
+        assert!(config.lidars[0].topic.is_some() && !config.lidars[0].has_mount);
+        // A `Twist` can ask for neither.
+        assert!(config.core.robot.max_crouch == 0.0 && (preset != Preset::Spot || !config.core.robot.stairs));
+    }
 }
 
 #[test]

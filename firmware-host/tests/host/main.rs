@@ -9,6 +9,7 @@ mod config;
 mod damage;
 mod driving;
 mod lockstep;
+mod moving_goal;
 mod odometry;
 mod process;
 mod recording;

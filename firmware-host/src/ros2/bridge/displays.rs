@@ -1,5 +1,7 @@
 //! What RViz and `rqt_robot_monitor` show: the route, the trajectory, the risk and diagnostics.
 
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use ros2_client::Publisher;
@@ -10,9 +12,9 @@ use step_core::{LETHAL, Layer, State};
 use step_hal::link::Status;
 
 use super::super::messages::{Header, Pose, PoseStamped, Time};
-use super::{Frame, RELIABLE, Setup};
+use super::dds::RELIABLE;
+use super::{Bridge, lock};
 use crate::peripherals::Peripherals;
-use crate::system::wall_clock_ns;
 use crate::watch::{Poller, Scene, ScenePort, heading_quaternion};
 use crate::{Config, HostError};
 
@@ -60,7 +62,7 @@ struct Displays {
     trajectory: Publisher<Path>,
     risk: Publisher<OccupancyGrid>,
     diagnostics: Publisher<DiagnosticArray>,
-    frame: Frame,
+    bridge: Arc<Bridge>,
     robot: String,
     scenes: ScenePort,
     statuses: Consumer<Status>,
@@ -70,16 +72,16 @@ struct Displays {
     diagnosed: (Instant, Status),
 }
 
-pub(super) fn start(setup: &mut Setup, config: &Config, host: &mut Peripherals) -> Result<(), HostError> {
+pub(super) fn start(bridge: &Arc<Bridge>, config: &Config, host: &mut Peripherals) -> Result<(), HostError> {
     let newest = RELIABLE.history(History::KeepLast { depth: 1 });
     let latched = newest.clone().durability(Durability::TransientLocal);
     let mut displays = Displays {
-        route: setup.publisher("step/route", ["nav_msgs", "Path"], newest.clone())?,
-        trajectory: setup.publisher("step/trajectory", ["nav_msgs", "Path"], newest)?,
-        risk: setup.publisher("step/risk", ["nav_msgs", "OccupancyGrid"], latched)?,
-        diagnostics: setup.publisher("/diagnostics", ["diagnostic_msgs", "DiagnosticArray"], RELIABLE)?,
-        frame: setup.frame.clone(),
-        robot: setup.settings.resolve("step"),
+        route: bridge.dds.publisher("step/route", "nav_msgs/Path", newest.clone())?,
+        trajectory: bridge.dds.publisher("step/trajectory", "nav_msgs/Path", newest)?,
+        risk: bridge.dds.publisher("step/risk", "nav_msgs/OccupancyGrid", latched)?,
+        diagnostics: bridge.dds.publisher("/diagnostics", "diagnostic_msgs/DiagnosticArray", RELIABLE)?,
+        bridge: Arc::clone(bridge),
+        robot: bridge.settings.resolve("step"),
         scenes: host.planner.open_scenes(),
         statuses: host.control.open_statuses(),
         floor: 0.0,
@@ -94,7 +96,8 @@ pub(super) fn start(setup: &mut Setup, config: &Config, host: &mut Peripherals) 
 impl Displays {
     /// A display that fails to go out is followed by another.
     fn update(&mut self) {
-        let header = Header { stamp: Time::from_ns(wall_clock_ns()), frame_id: self.frame.name().into() };
+        let frame_id = lock(&self.bridge.frames).odometry_frame().into();
+        let header = Header { stamp: Time::from_ns(self.bridge.clock.robot_ns()), frame_id };
         while let Ok(status) = self.statuses.pop() {
             self.floor = status.pose.map_or(0.0, |pose| pose.position[2]);
             let (then, before) = &self.diagnosed;
@@ -106,6 +109,9 @@ impl Displays {
             }
         }
         let Ok(mut scene) = self.scenes.incoming.pop() else { return };
+        let leg = |pair: &[[f64; 3]]| (pair[1][0] - pair[0][0]).hypot(pair[1][1] - pair[0][1]);
+        *lock(&self.bridge.route) =
+            scene.route.last().map(|&[x, y, _]| (scene.route.windows(2).map(leg).sum(), [x, y]));
         let _ = self.route.publish(self.path(&header, &scene.route));
         let _ = self.trajectory.publish(self.path(&header, &scene.trajectory));
         if let Some(grid) = self.grid(header, &scene) {
@@ -173,12 +179,25 @@ impl Displays {
 
         let sensors = now.lidars.iter().enumerate().map(|(index, lidar)| {
             let is_silent = lidar.packets == before.lidars.get(index).map_or(0, |lidar| lidar.packets);
-            let values: [(_, &dyn ToString); 3] =
-                [("packets", &lidar.packets), ("lost", &lidar.lost), ("refused", &lidar.refused)];
+            let clouds = self.bridge.clouds[index].load(Relaxed);
+            let values: [(_, &dyn ToString); 4] = [
+                ("packets", &lidar.packets),
+                ("lost", &lidar.lost),
+                ("refused", &lidar.refused),
+                ("clouds", &clouds),
+            ];
             let message = if is_silent { "silent" } else { "sending" };
             entry(&format!("lidar {}", index + 1), is_silent.into(), message, &values)
         });
-        [mission, timing].into_iter().chain(sensors).collect()
+
+        let values: [(_, &dyn ToString); 3] = [
+            ("dropped_messages", &self.bridge.losses.refused.load(Relaxed)),
+            ("dropped_datagrams", &self.bridge.buffers.dropped()),
+            ("clock_lead_s", &format!("{:.3}", self.bridge.clock.lead_ns() as f64 / 1e9)),
+        ];
+        let trouble = self.bridge.trouble();
+        let bridge = entry("ros2", trouble.is_some().into(), trouble.as_deref().unwrap_or("well"), &values);
+        [mission, timing].into_iter().chain(sensors).chain([bridge]).collect()
     }
 }
 

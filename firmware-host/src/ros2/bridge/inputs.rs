@@ -1,164 +1,128 @@
-//! Poses, goals, stops and clouds, checked and turned into events for the control thread.
+//! The simulated clock, TF and the odometry: small messages, on which all else depends.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
 
-use ros2_client::{QosProfile, Subscription};
 use rtrb::Producer;
-use serde::de::DeserializeOwned;
-use step_core::{Goal, Input};
+use step_core::Input;
 
-use super::super::messages::{Odometry, PointCloud2, PoseStamped};
-use super::super::{Cloud, Ros2, Stamps};
-use super::{Complaints, Frame, RELIABLE, SENSOR_DATA, Setup};
-use crate::config::PoseOrigin;
-use crate::config::ros2::MAX_POINTS;
+use super::super::messages::{Odometry, TfMessage, Time};
+use super::super::tf::MAX_FRAMES;
+use super::dds::BEST_EFFORT;
+use super::inlet::{Complaints, Inlet};
+use super::{Bridge, lock};
+use crate::config::{BaseKind, PoseOrigin};
 use crate::peripherals::Peripherals;
-use crate::system::{prefaulted_queue, wall_clock_ns};
+use crate::system::{log, prefaulted_queue};
 use crate::watch::Poller;
-use crate::{Config, Event, HostError, PointBatch};
+use crate::{Config, Event, HostError};
 
 const POLL: Duration = Duration::from_millis(2);
-/// The most messages taken from a topic at a time, so that a flood cannot starve the others.
-const BURST: usize = 16;
-const QUEUE_INPUTS: usize = 256;
-/// A stamp farther than this from now is on another clock, or too old to drive by.
-const MAX_SKEW_NS: u64 = 1_000_000_000;
+const QUEUE_POSES: usize = 256;
+/// The stack halts for a pose that is a little older.
+const MAX_POSE_AGE_NS: u64 = 500_000_000;
 
-/// A subscription, and its own queue to the control thread.
-struct Inlet<M> {
-    subscription: Subscription<M>,
-    queue: Producer<Event>,
-    complaints: Complaints,
+struct Inputs {
+    bridge: Arc<Bridge>,
+    clock: Option<Inlet<Time>>,
+    /// With whether each is static.
+    transforms: Vec<(Inlet<TfMessage>, bool)>,
+    odometry: Option<Inlet<Odometry>>,
+    /// None if the odometry is read only for its clock.
+    poses: Option<Producer<Event>>,
+    /// `pose.clock_offset`, which is no part of the clock's lead.
+    lateness_ns: i64,
 }
 
-impl<M: DeserializeOwned + 'static> Inlet<M> {
-    fn open(
-        setup: &mut Setup,
-        host: &mut Peripherals,
-        (name, kind, qos): (&str, [&str; 2], QosProfile),
-        capacity: usize,
-    ) -> Result<Self, HostError> {
-        let (queue, inlet) = prefaulted_queue(capacity, || Event::PlanMissed);
-        host.inlets.push(inlet);
-        let complaints = Complaints::new(setup.settings.resolve(name));
-        Ok(Self { subscription: setup.subscription(name, kind, qos)?, queue, complaints })
+pub(super) fn start(bridge: &Arc<Bridge>, config: &Config, host: &mut Peripherals) -> Result<(), HostError> {
+    let (settings, takes_poses) = (&bridge.settings, config.pose == PoseOrigin::Ros2);
+    let mut transforms = Vec::new();
+    for topic in bridge.tf_topics() {
+        let mut fixed = Inlet::open_to_all(bridge, &format!("{topic}_static"), "tf2_msgs/TFMessage")?;
+        fixed.keeps_order = false;
+        transforms.extend([
+            (fixed, true),
+            (Inlet::open(bridge, &topic, "tf2_msgs/TFMessage", BEST_EFFORT)?, false),
+        ]);
     }
-
-    /// A message's events reach the control thread all at once, or not at all.
-    fn poll(&mut self, mut convert: impl FnMut(M) -> Result<Vec<Event>, String>) {
-        for _ in 0..BURST {
-            let events = match self.subscription.take() {
-                Ok(None) => return,
-                Ok(Some((message, _))) => convert(message),
-                Err(_) => Err("it cannot be decoded as the topic's type".into()),
-            };
-            let outcome = events.and_then(|events| {
-                let room = self.queue.write_chunk_uninit(events.len());
-                room.map(|room| room.fill_from_iter(events)).map_err(|_| "the stack is behind".into())
-            });
-            if let Err(cause) = outcome {
-                self.complaints.note(&cause);
-            }
-        }
-    }
-}
-
-pub(super) fn start(setup: &mut Setup, config: &Config, host: &mut Peripherals) -> Result<(), HostError> {
-    let settings = setup.settings;
-    let topic = (settings.odometry.as_str(), ["nav_msgs", "Odometry"], SENSOR_DATA);
-    let takes_poses = config.pose == PoseOrigin::Ros2;
-    let mut poses = takes_poses.then(|| Inlet::open(setup, host, topic, QUEUE_INPUTS)).transpose()?;
-    let topic = (settings.goal.as_str(), ["geometry_msgs", "PoseStamped"], RELIABLE);
-    let mut goals = Inlet::open(setup, host, topic, QUEUE_INPUTS)?;
-    // An empty message is one spare byte on the wire. Its queue comes after that of the goals, so a
-    // stop wins over a goal that comes in the same step.
-    let mut stops =
-        Inlet::<u8>::open(setup, host, ("step/stop", ["std_msgs", "Empty"], RELIABLE), QUEUE_INPUTS)?;
-    let door = Door { settings: settings.clone(), frame: setup.frame.clone() };
-    let cloud_door = door.clone();
-    host.services.push(Box::new(Poller::spawn("step-ros-inputs", POLL, move || {
-        let admit = |input: Input| match input.validate() {
-            Ok(()) => Ok(vec![Event::Input(input)]),
-            Err(error) => Err(error.to_string()),
-        };
-        if let Some(poses) = &mut poses {
-            poses.poll(|message| admit(door.pose(&message, wall_clock_ns())?));
-        }
-        goals.poll(|message| admit(door.goal(&message)?));
-        stops.poll(|_| admit(Input::Stop));
-    })?));
-
-    let mut clouds = Vec::new();
-    for (sensor, lidar) in config.lidars.iter().enumerate() {
-        let Some(name) = &lidar.topic else { continue };
-        let topic = (name.as_str(), ["sensor_msgs", "PointCloud2"], SENSOR_DATA);
-        clouds.push((sensor, Inlet::open(setup, host, topic, 2 * MAX_POINTS / PointBatch::CAPACITY)?));
-    }
-    if !clouds.is_empty() {
-        host.services.push(Box::new(Poller::spawn("step-ros-clouds", POLL, move || {
-            for (sensor, inlet) in &mut clouds {
-                inlet.poll(|message| cloud_door.cloud(*sensor, &message, wall_clock_ns()));
-            }
-        })?));
-    }
+    let needs_clock =
+        config.base.kind == BaseKind::Ros2 || config.lidars.iter().any(|lidar| lidar.topic.is_some());
+    let odometry = || Inlet::open(bridge, &settings.odometry, "nav_msgs/Odometry", BEST_EFFORT);
+    let clock = || Inlet::open(bridge, "/clock", "rosgraph_msgs/Clock", BEST_EFFORT);
+    let (poses, queue) = takes_poses.then(|| prefaulted_queue(QUEUE_POSES, || Event::PlanMissed)).unzip();
+    host.bridged.inlets.extend(queue);
+    let mut inputs = Inputs {
+        bridge: Arc::clone(bridge),
+        clock: settings.use_sim_time.then(clock).transpose()?,
+        transforms,
+        odometry: (takes_poses || needs_clock).then(odometry).transpose()?,
+        poses,
+        lateness_ns: if takes_poses { (config.core.pose.clock_offset * 1e9) as i64 } else { 0 },
+    };
+    host.services.push(Box::new(Poller::spawn("step-ros-inputs", POLL, move || inputs.poll())?));
     Ok(())
 }
 
-/// The checks that a message must pass. No transform is applied, so the wrong frame is refused.
-#[derive(Clone)]
-struct Door {
-    settings: Ros2,
-    frame: Frame,
+impl Inputs {
+    fn poll(&mut self) {
+        let bridge = &self.bridge;
+        if let Some(clock) = &mut self.clock {
+            clock.poll(|time, _, _| {
+                set_clock(bridge, time.ns().unwrap_or(0));
+                Ok(())
+            });
+        }
+        for (inlet, is_static) in &mut self.transforms {
+            inlet.poll(|TfMessage { transforms }, _, _| {
+                if transforms.len() > MAX_FRAMES {
+                    return Err(format!("it has {} transforms; the limit is {MAX_FRAMES}", transforms.len()));
+                }
+                // One bad transform must not cost the others.
+                let tree = &mut lock(&bridge.frames).tree;
+                transforms.iter().map(|transform| tree.add(transform, *is_static)).fold(Ok(()), Result::and)
+            });
+        }
+        if let Some(odometry) = &mut self.odometry {
+            odometry.poll(|message, info, complaints| {
+                let arrival_ns = bridge.clock.arrival_ns(info);
+                if let Some(stamp_ns) = message.header.stamp.ns() {
+                    bridge.clock.observe(stamp_ns.saturating_sub_signed(self.lateness_ns), arrival_ns, true);
+                }
+                let Some(queue) = &mut self.poses else { return Ok(()) };
+                let Some(pose) = body_pose(bridge, &message, arrival_ns, complaints)? else { return Ok(()) };
+                queue.push(Event::Input(pose)).map_err(|_| "the stack is behind".into())
+            });
+        }
+    }
 }
 
-impl Door {
-    fn pose(&self, message: &Odometry, now_ns: u64) -> Result<Input, String> {
-        self.frame.adopt(&message.header.frame_id);
-        self.check_frame(&message.header.frame_id)?;
-        let mut odometry = message.to_core(now_ns);
-        odometry.stamp_ns = self.stamp(odometry.stamp_ns, now_ns)?;
-        Ok(Input::Odometry(odometry))
+fn set_clock(bridge: &Bridge, now_ns: u64) {
+    let Some(clock) = &bridge.clock.simulated else { return };
+    if clock.now_ns().is_some_and(|last_ns| now_ns < last_ns) {
+        lock(&bridge.frames).forget_motion();
+        bridge.clock.resets.fetch_add(1, SeqCst);
+    } else if clock.now_ns().is_none() {
+        log(format_args!("/clock has started"));
     }
+    clock.set(now_ns);
+}
 
-    fn goal(&self, message: &PoseStamped) -> Result<Input, String> {
-        self.check_frame(&message.header.frame_id)?;
-        let [x, y, z, w] = message.pose.orientation;
-        let yaw = (2.0 * (w * z + x * y)).atan2(w * w + x * x - y * y - z * z) as f32;
-        let has_heading = self.settings.goal_heading && message.pose.orientation != [0.0; 4];
-        let [x, y, _] = message.pose.position;
-        Ok(Input::Goal(Goal {
-            x,
-            y,
-            yaw: has_heading.then_some(yaw),
-            tolerance: self.settings.goal_tolerance,
-        }))
+/// None for a pose that comes before its frames or its clock are known.
+fn body_pose(
+    bridge: &Bridge,
+    message: &Odometry,
+    arrival_ns: u64,
+    complaints: &mut Complaints,
+) -> Result<Option<Input>, String> {
+    let odometry = message.to_core(bridge.clock.to_robot(arrival_ns));
+    bridge.first_pose.get_or_init(Instant::now);
+    let odometry =
+        lock(&bridge.frames).add_pose(&message.header.frame_id, &message.child_frame_id, &odometry)?;
+    if bridge.awaits_anchor() {
+        return Ok(None);
     }
-
-    fn cloud(&self, sensor: usize, message: &PointCloud2, now_ns: u64) -> Result<Vec<Event>, String> {
-        if self.frame.is(&message.header.frame_id) {
-            return Err(format!("it is in the odometry frame {:?}, not in the sensor's", self.frame.name()));
-        }
-        let mut cloud = Cloud::from_message(message, now_ns).map_err(|error| error.to_string())?;
-        cloud.fit_for_stack(self.settings.max_points);
-        let stamp_ns = self.stamp(cloud.end_ns(), now_ns)?.saturating_sub(cloud.end_ns() - cloud.stamp_ns);
-        Ok(PointBatch::split(&cloud.points).map(|batch| Event::Points { sensor, stamp_ns, batch }).collect())
-    }
-
-    fn check_frame(&self, name: &str) -> Result<(), String> {
-        if name.is_empty() || self.frame.is(name) {
-            return Ok(());
-        }
-        Err(format!("its frame is {name:?}, but must be the odometry frame, {:?}", self.frame.name()))
-    }
-
-    fn stamp(&self, stamp_ns: u64, now_ns: u64) -> Result<u64, String> {
-        match (self.settings.stamps, stamp_ns.abs_diff(now_ns)) {
-            (Stamps::Arrival, _) => Ok(now_ns),
-            (Stamps::Header, ..=MAX_SKEW_NS) => Ok(stamp_ns),
-            (Stamps::Header, skew_ns) => Err(format!(
-                "its stamp is {:.1} s from now; synchronise the clocks, or set ros2.stamps = \"arrival\"",
-                skew_ns as f64 / 1e9
-            )),
-        }
-    }
+    let body = lock(&bridge.frames).for_stack(&odometry)?;
+    let stamp_ns = bridge.clock.to_host((body.stamp_ns, arrival_ns), MAX_POSE_AGE_NS, complaints)?;
+    Ok(stamp_ns.map(|stamp_ns| Input::Odometry(step_core::Odometry { stamp_ns, ..body })))
 }

@@ -1,176 +1,155 @@
 //! The node `step`, on ordinary threads of its own.
 //!
 //! ```text
-//! odom, goal, stop -> inputs --.                    .-> commands -> cmd_vel
-//! clouds ----------> clouds ---+-> control, planner +-> displays -> route, trajectory, risk, diagnostics
+//! clock, tf, odom -------> inputs --.                    .-> commands -> cmd_vel
+//! clouds ----------------> clouds --+-> control, planner +-> displays -> route, trajectory, risk, diagnostics
+//! goals, actions, stops -> orders --'                    '-> orders ---> feedback, results, odom, tf
 //! ```
 //!
-//! Each box is a thread, so that a large cloud or map delays neither a pose nor a command.
+//! Each box is a thread, so that a large cloud or map delays neither a pose nor a command. The stack only
+//! ever gets inputs in its own frames and time, so a recording needs nothing of ROS to be run again.
 
+mod action;
+mod buffers;
+mod census;
+mod cloud_port;
+mod clouds;
 mod commands;
+mod dds;
 mod displays;
+mod inlet;
 mod inputs;
+mod mission;
+mod mounts;
+mod odometry;
+mod orders;
+mod pulse;
+mod service;
+mod time;
 
-use std::net::SocketAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use ros2_client::dds::rustdds::{DomainParticipantBuilder, Topic};
-use ros2_client::qos::{History, WhenFull};
-use ros2_client::{
-    Context, MessageTypeName, Name, Node, NodeName, NodeOptions, Publisher, QosProfile, Subscription,
-};
-use serde::Serialize;
+use step_core::MAX_SENSORS;
 
 use super::Ros2;
-use crate::config::BaseKind;
-use crate::config::ros2::MAX_DOMAIN;
-use crate::peripherals::Peripherals;
-use crate::system::{log, spawn};
+use super::frames::Frames;
+use super::tf::{Memory, Tree};
+use crate::config::domain::Domain;
+use crate::config::{BaseKind, PoseOrigin};
+use crate::peripherals::{Losses, Peripherals};
+use crate::system::log;
+use crate::watch::Poller;
 use crate::{Config, HostError};
+use buffers::Buffers;
+use cloud_port::CloudPort;
+use dds::Dds;
+use pulse::Pulse;
+use time::RobotClock;
 
-/// Matches publishers of either reliability, as ROS's profile for sensor data does.
-const SENSOR_DATA: QosProfile = QosProfile::subscription_default().history(History::KeepLast { depth: 5 });
-/// ROS's default profile, which matches subscribers of either reliability. It never waits for one.
-const RELIABLE: QosProfile = QosProfile::publisher_default()
-    .reliability_reliable(WhenFull::Fail)
-    .history(History::KeepLast { depth: 10 });
+const CENSUS_EVERY: Duration = Duration::from_millis(200);
+/// DDS finds publishers one by one. TF is given this long after the first message that needs it.
+const TF_GRACE: Duration = Duration::from_secs(3);
+/// A complaint stands this long in the diagnostics.
+const TROUBLE_LASTS: Duration = Duration::from_secs(3);
 
-/// The name of the odometry frame, once the config or a pose has given it.
-#[derive(Clone, Default)]
-struct Frame(Arc<OnceLock<String>>);
-
-impl Frame {
-    fn name(&self) -> &str {
-        self.0.get().map_or("odom", String::as_str)
-    }
-
-    /// Takes `name` for the frame's, unless it has one.
-    fn adopt(&self, name: &str) {
-        if !name.is_empty() {
-            self.0.get_or_init(|| name.trim_start_matches('/').into());
-        }
-    }
-
-    fn is(&self, name: &str) -> bool {
-        name.trim_start_matches('/') == self.name()
-    }
+/// What the bridge's threads share.
+struct Bridge {
+    settings: Ros2,
+    /// Before `dds`, whose sockets it holds open.
+    buffers: Buffers,
+    dds: Dds,
+    clock: RobotClock,
+    frames: Mutex<Frames>,
+    first_pose: OnceLock<Instant>,
+    losses: Arc<Losses>,
+    /// Each sensor's clouds that have reached the stack.
+    clouds: [AtomicU64; MAX_SENSORS],
+    /// The route's length in metres, and its end.
+    route: Mutex<Option<(f64, [f64; 2])>>,
+    trouble: Mutex<Option<(Instant, String)>>,
 }
 
-/// Warnings about one topic: at most one a second, so that a flood cannot fill the log.
-struct Complaints {
-    topic: String,
-    count: u64,
-    last: Option<Instant>,
+/// A panic on any thread ends the host, so a poisoned lock need not cause another.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Complaints {
-    fn new(topic: String) -> Self {
-        Self { topic, count: 0, last: None }
+impl Bridge {
+    /// Logs a warning, and keeps it for the diagnostics and for the result of an action.
+    fn warn(&self, line: String) {
+        log(format_args!("warning: {line}"));
+        *lock(&self.trouble) = Some((Instant::now(), line));
     }
 
-    fn note(&mut self, cause: &str) {
-        self.count += 1;
-        if self.last.is_none_or(|last| last.elapsed() >= Duration::from_secs(1)) {
-            log(format_args!("warning: {}: message dropped ({} in all): {cause}", self.topic, self.count));
-            self.last = Some(Instant::now());
-        }
-    }
-}
-
-/// What each part needs to set itself up.
-struct Setup<'a> {
-    node: Node,
-    settings: &'a Ros2,
-    frame: Frame,
-}
-
-impl Setup<'_> {
-    fn topic(&self, name: &str, kind: [&str; 2], qos: &QosProfile) -> Result<Topic, HostError> {
-        let full = Name::parse(&self.settings.resolve(name)).map_err(|error| HostError::new(name, error))?;
-        let topic = self.node.create_topic(&full, MessageTypeName::new(kind[0], kind[1]), qos);
-        topic.map_err(|error| HostError::new(name, error))
+    fn take_census(&self) {
+        self.dds.take_census().into_iter().for_each(|mismatch| self.warn(mismatch));
     }
 
-    fn publisher<M: Serialize>(
-        &mut self,
-        name: &str,
-        kind: [&str; 2],
-        qos: QosProfile,
-    ) -> Result<Publisher<M>, HostError> {
-        let topic = self.topic(name, kind, &qos)?;
-        self.node.create_publisher(&topic, Some(qos)).map_err(|error| HostError::new(name, error))
+    fn trouble(&self) -> Option<String> {
+        lock(&self.trouble).clone().filter(|(then, _)| then.elapsed() < TROUBLE_LASTS).map(|(_, line)| line)
     }
 
-    fn subscription<M: 'static>(
-        &mut self,
-        name: &str,
-        kind: [&str; 2],
-        qos: QosProfile,
-    ) -> Result<Subscription<M>, HostError> {
-        let topic = self.topic(name, kind, &qos)?;
-        self.node.create_subscription(&topic, Some(qos)).map_err(|error| HostError::new(name, error))
+    /// Whether to wait for TF to say how the odometry's child frame sits on the robot.
+    fn awaits_anchor(&self) -> bool {
+        self.first_pose.get().is_some_and(|then| then.elapsed() < TF_GRACE)
+            && lock(&self.frames).is_anchor_in_doubt()
+    }
+
+    /// `/tf`, and the namespace's own if there is one, as Nav2's launch files arrange.
+    fn tf_topics(&self) -> Vec<String> {
+        let mut topics = vec!["/tf".into(), self.settings.resolve("tf")];
+        topics.dedup();
+        topics
     }
 }
 
 pub(crate) fn start(settings: &Ros2, config: &Config, host: &mut Peripherals) -> Result<(), HostError> {
-    let domain = domain(settings)?;
-    check_ports(config, domain)?;
-    for &address in &settings.interfaces {
-        std::net::UdpSocket::bind((address, 0)).map_err(|error| {
-            HostError::new("ros2.interfaces", format!("{address} is not this computer's address: {error}"))
-        })?;
-    }
-    let failed = |error: &dyn std::fmt::Display| HostError::new("[ros2]", error);
-    let participant = DomainParticipantBuilder::new(domain).with_only_networks(settings.interfaces.clone());
-    let participant = participant.build().map_err(|error| failed(&error))?;
-    let context = Context::from_domain_participant(participant).map_err(|error| failed(&error))?;
-    let namespace = format!("/{}", settings.namespace.trim_matches('/'));
-    let name = NodeName::new(&namespace, "step").map_err(|error| failed(&error))?;
-    let options = NodeOptions::new().enable_rosout(false).start_parameter_services(false);
-    let mut node = context.new_node(name, options).map_err(|error| failed(&error))?;
-    let spinner = node.spinner().map_err(|error| failed(&error))?;
-    // It ends with the node.
-    spawn("step-ros-graph", move || drop(futures::executor::block_on(spinner.spin())))?;
-
-    let mut setup = Setup { node, settings, frame: Frame::default() };
-    setup.frame.adopt(settings.frame.as_deref().unwrap_or_default());
-    inputs::start(&mut setup, config, host)?;
-    displays::start(&mut setup, config, host)?;
-    if config.base.kind == BaseKind::Ros2 {
-        host.driver = Some(Box::new(commands::start(&mut setup, &context)?));
-    }
-    log(format_args!("ROS 2 node {} in domain {domain}", setup.node.fully_qualified_name()));
-    host.services.push(Box::new(setup.node));
-    Ok(())
-}
-
-fn domain(settings: &Ros2) -> Result<u16, HostError> {
-    let from_environment = || match std::env::var("ROS_DOMAIN_ID").unwrap_or_default().trim() {
-        "" => Ok(0),
-        text => text.parse().ok().filter(|&domain| domain <= MAX_DOMAIN).ok_or_else(|| {
-            HostError::new("ROS_DOMAIN_ID", format!("{text:?} is not a number from 0 to {MAX_DOMAIN}"))
-        }),
-    };
-    settings.domain.map_or_else(from_environment, Ok)
-}
-
-/// Each domain owns 250 UDP ports, and domain 0's start at the link's default.
-fn check_ports(config: &Config, domain: u16) -> Result<(), HostError> {
-    let first = 7400 + 250 * domain;
-    let ports = first..=first.saturating_add(249);
-    let base = Some(("base.address", config.base.address)).filter(|_| config.base.kind == BaseKind::Link);
-    let clashes = |(_, address): &(&str, SocketAddr)| ports.contains(&address.port());
-    match [("link.listen", config.link.listen)].into_iter().chain(base).find(clashes) {
-        None => Ok(()),
-        Some((key, address)) => Err(HostError::new(
-            key,
-            format!(
-                "port {} is one of DDS domain {domain}'s, {} to {}; use another, such as one from 7300 to 7399",
-                address.port(),
-                ports.start(),
-                ports.end()
-            ),
+    let domain =
+        config.ros2_domain().and(Domain::of(settings)).map_err(|error| HostError::new("[ros2]", error))?;
+    let (joined, pulse) = Pulse::of(|| -> Result<_, HostError> {
+        let dds = Dds::join(settings, domain)?;
+        let has_clouds = config.lidars.iter().any(|lidar| lidar.topic.is_some());
+        let port = has_clouds.then(|| CloudPort::open(settings, domain)).transpose();
+        let mut port = port.map_err(|error| HostError::new("[ros2]", error))?;
+        let mut buffers = Buffers::enlarge(domain, settings.receive_buffer);
+        port.iter_mut().for_each(|port| port.make_room(settings, domain, &mut buffers));
+        Ok((dds, buffers, port))
+    });
+    let (dds, buffers, port) = joined?;
+    let simulated = settings.use_sim_time.then(Arc::default);
+    host.bridged.simulated = simulated.clone();
+    let bridge = Arc::new(Bridge {
+        settings: settings.clone(),
+        buffers,
+        dds,
+        clock: RobotClock::new(settings.stamps, simulated),
+        frames: Mutex::new(Frames::new(config, Tree::new(Memory::Recent), config.pose == PoseOrigin::Ros2)),
+        first_pose: OnceLock::new(),
+        losses: Arc::clone(&host.losses),
+        clouds: Default::default(),
+        route: Mutex::default(),
+        trouble: Mutex::default(),
+    });
+    inputs::start(&bridge, config, host)?;
+    clouds::start(&bridge, config, port, host)?;
+    orders::start(&bridge, config, host)?;
+    displays::start(&bridge, config, host)?;
+    match config.base.kind {
+        BaseKind::Ros2 => host.driver = Some(Box::new(commands::start(&bridge)?)),
+        BaseKind::Link if domain.ports().contains(&config.base.address.port()) => log(format_args!(
+            "DDS also listens on the port of base.address, {}: a base there must start first, or set SO_REUSEADDR",
+            config.base.address
         )),
+        _ => {}
     }
+    let orders = if settings.displays_only { "no orders" } else { "orders from anyone in it" };
+    log(format_args!("ROS 2 node {} in domain {}, taking {orders}", settings.resolve("step"), domain.0));
+    let is_broken = Arc::clone(&host.bridged.is_broken);
+    host.services.push(Box::new(Poller::spawn("step-ros-census", CENSUS_EVERY, move || {
+        bridge.take_census();
+        is_broken.fetch_or(pulse.has_stopped(), Relaxed);
+    })?));
+    Ok(())
 }

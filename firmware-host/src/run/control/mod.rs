@@ -4,10 +4,12 @@
 //! The only thing that depends on how fast the planner ran is whether a plan was ready at its fixed
 //! step, and that is recorded too. So a replay on one thread gives the same bits.
 
+mod bridged;
+mod simulated;
+
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rtrb::Consumer;
-use step_core::{BaseHealth, Command, Controller, Input};
+use step_core::{BaseHealth, Command, Controller, Diagnosis, Input, Reason, State};
 use step_hal::link::{Hold, ToStack};
 
 use super::intake::{Intake, Polled};
@@ -19,14 +21,13 @@ use super::{Outcome, WallClock};
 use crate::base::Driver;
 use crate::config::PoseOrigin;
 use crate::net::Refusal;
+use crate::peripherals::{Bridged, Ticket};
 use crate::system::monotonic_ns;
 use crate::{Config, Event, HostError};
 
 /// The most datagrams read from a socket in a second. A flood cannot take more of the thread's time.
 const LIDAR_RATE: u32 = 12_800;
 const LINK_RATE: u32 = 25_600;
-/// The most events taken from each topic of the bridge in a step: a cloud of 30,000 points.
-const BRIDGE_BUDGET: usize = 512;
 /// The most poses, and the most reports, taken from the base in a step.
 const BASE_BUDGET: usize = 32;
 /// A hold lasts this long after its cause.
@@ -37,7 +38,13 @@ const PLANNER_SILENCE_NS: u64 = 1_000_000_000;
 pub(super) struct Control {
     controller: Controller,
     planner: PlannerPort,
-    inlets: Vec<Consumer<Event>>,
+    /// Whether the planner has been built. Before that, nothing that it would measure is passed on.
+    has_started: bool,
+    bridged: Bridged,
+    /// The bridge's newest ticket, and the one whose goal is in force.
+    seen: Ticket,
+    in_force: Option<Ticket>,
+    is_estopped: bool,
     timeline: Timeline,
     lateness: Histogram,
     control_hz: u32,
@@ -59,13 +66,17 @@ impl Control {
     pub fn new(
         config: &Config,
         planner: PlannerPort,
-        inlets: Vec<Consumer<Event>>,
+        bridged: Bridged,
         wall_clock: WallClock,
     ) -> Result<Box<Self>, HostError> {
         Ok(Box::new(Self {
             controller: Controller::new(&config.core).map_err(|error| HostError::new("config", error))?,
             planner,
-            inlets,
+            has_started: false,
+            bridged,
+            seen: 0,
+            in_force: None,
+            is_estopped: false,
             timeline: Timeline::new(wall_clock),
             lateness: Histogram::new(),
             control_hz: config.core.timing.control_hz,
@@ -85,8 +96,26 @@ impl Control {
     pub fn run(&mut self, intake: &mut Intake, base: &mut dyn Driver, stop: &AtomicBool) -> Outcome {
         // Without SCHED_FIFO, the kernel would otherwise put off each wake-up by 50 us.
         let _ = nix::sys::prctl::set_timerslack(1);
+        match self.bridged.simulated.clone() {
+            Some(clock) => self.follow(&clock, intake, base, stop),
+            None => self.keep_time(intake, base, stop),
+        }
+        intake.status.lateness = self.lateness.summary();
+        self.failure()
+            .filter(|_| !stop.load(Relaxed))
+            .map_or(Ok(()), |(part, cause)| Err(HostError::new(part, cause)))
+    }
+
+    /// What has failed so that the host must end, and how.
+    fn failure(&self) -> Option<(&'static str, &'static str)> {
+        let dds = ("[ros2]", "DDS has ended, as it does when the process is suspended; start the host again");
+        let planner = self.planner.is_lost().then_some(("the planning thread", "it has hung"));
+        planner.or(self.bridged.is_broken.load(Relaxed).then_some(dds))
+    }
+
+    fn keep_time(&mut self, intake: &mut Intake, base: &mut dyn Driver, stop: &AtomicBool) {
         let mut deadline_ns = monotonic_ns();
-        while !stop.load(Relaxed) && !self.planner.is_lost() {
+        while !stop.load(Relaxed) && self.failure().is_none() {
             deadline_ns += self.period_ns;
             sleep_until(deadline_ns);
             let late_ns = monotonic_ns().saturating_sub(deadline_ns);
@@ -95,18 +124,17 @@ impl Control {
             let skipped = late_ns / self.period_ns;
             intake.status.skipped_steps += skipped;
             deadline_ns += skipped * self.period_ns;
-            self.cycle(deadline_ns, intake, base);
+            self.now_ns = self.timeline.advance(deadline_ns);
+            self.cycle(intake, base);
         }
-        intake.status.lateness = self.lateness.summary();
-        if stop.load(Relaxed) { Ok(()) } else { Err(HostError::new("the planning thread", "it has hung")) }
     }
 
-    fn cycle(&mut self, deadline_ns: u64, intake: &mut Intake, base: &mut dyn Driver) {
-        self.now_ns = self.timeline.advance(deadline_ns);
-        self.take_packets(intake);
-        self.take_bridged(intake);
-        self.take_messages(intake);
-        self.take_reports(intake, base);
+    fn cycle(&mut self, intake: &mut Intake, base: &mut dyn Driver) {
+        self.has_started = self.planner.is_built();
+        if !self.has_started {
+            return self.stand_by(intake, base);
+        }
+        self.take_inputs(intake, base);
         self.take_plan(intake);
 
         let (command, release) = self.controller.step(self.now_ns);
@@ -116,7 +144,36 @@ impl Control {
 
         let changed = intake.note_step(self.now_ns, command, self.controller.diagnosis());
         intake.status.command = sent;
-        if changed || self.now_ns - self.published_ns >= PUBLISH_EVERY.as_nanos() as u64 {
+        self.tell_watchers(changed, intake);
+    }
+
+    /// In place of a step, while the mounts or the simulated clock are unknown. Orders are kept.
+    fn stand_by(&mut self, intake: &mut Intake, base: &mut dyn Driver) {
+        self.take_inputs(intake, base);
+        let (state, reason) = match (self.told_health, intake.status.goal) {
+            (BaseHealth::EmergencyStop, _) => (State::Halted, Reason::EmergencyStop),
+            (_, Some(_)) => (State::Halted, Reason::StaleLidar),
+            (_, None) => (State::Idle, Reason::StartUp),
+        };
+        let command = Command { stamp_ns: self.timeline.to_wall(self.now_ns), state, ..Command::default() };
+        base.command(&command);
+        intake.diagnosis = Diagnosis::default();
+        (intake.status.command, intake.status.reason, intake.diagnosis.reason) = (command, reason, reason);
+        self.heard_planner_ns = self.now_ns;
+        self.tell_watchers(false, intake);
+    }
+
+    fn take_inputs(&mut self, intake: &mut Intake, base: &mut dyn Driver) {
+        self.take_packets(intake);
+        self.take_bridged(intake);
+        self.take_orders(intake);
+        self.take_messages(intake);
+        self.take_reports(intake, base);
+    }
+
+    fn tell_watchers(&mut self, has_changed: bool, intake: &mut Intake) {
+        self.report(intake);
+        if has_changed || self.now_ns - self.published_ns >= PUBLISH_EVERY.as_nanos() as u64 {
             self.published_ns = self.now_ns;
             intake.status.lateness = self.lateness.summary();
             intake.publish(self.now_ns - self.heard_planner_ns < PLANNER_SILENCE_NS);
@@ -126,35 +183,16 @@ impl Control {
     fn take_packets(&mut self, intake: &mut Intake) {
         for sensor in 0..intake.sensors() {
             for _ in 0..LIDAR_RATE / self.control_hz {
-                let timeline = &self.timeline;
-                match intake.poll_lidar(sensor, |wall_ns| timeline.to_stack(wall_ns)) {
+                // The kernel's stamps mean nothing on a simulated clock.
+                let is_real = self.bridged.simulated.is_none();
+                let arrival = |wall_ns| if is_real { self.timeline.to_stack(wall_ns) } else { self.now_ns };
+                match intake.poll_lidar(sensor, arrival) {
                     Polled::Empty => break,
                     Polled::Ready(event) if self.planner.has_room_for_packets() => {
                         self.pass_on(event, intake)
                     }
                     // The decoder will count a packet that is dropped here as lost.
                     Polled::Ready(_) | Polled::Handled => {}
-                }
-            }
-        }
-    }
-
-    /// What finds no room waits in its queue, and the bridge drops whole messages once that is full.
-    fn take_bridged(&mut self, intake: &mut Intake) {
-        for inlet in 0..self.inlets.len() {
-            for _ in 0..BRIDGE_BUDGET {
-                let has_room = match self.inlets[inlet].peek() {
-                    Ok(Event::Points { .. }) => self.planner.has_room_for_packets(),
-                    _ => self.planner.has_room_for_messages(),
-                };
-                match has_room.then(|| self.inlets[inlet].pop()) {
-                    Some(Ok(Event::Points { sensor, stamp_ns, batch })) => {
-                        intake.batches[sensor] += 1;
-                        let stamp_ns = self.timeline.to_stack(stamp_ns);
-                        self.pass_on(Event::Points { sensor, stamp_ns, batch }, intake);
-                    }
-                    Some(Ok(Event::Input(input))) => self.take(input, intake),
-                    _ => break,
                 }
             }
         }
@@ -213,7 +251,11 @@ impl Control {
     /// The core stops for an unavailable base, and resumes after it. A hold asks for just that.
     fn tell_health(&mut self, intake: &mut Intake) {
         let is_held = self.base_health == BaseHealth::Ready && intake.status.hold.is_some();
-        let health = if is_held { BaseHealth::Unavailable } else { self.base_health };
+        let health = match (self.is_estopped, is_held) {
+            (true, _) => BaseHealth::EmergencyStop,
+            (false, true) => BaseHealth::Unavailable,
+            (false, false) => self.base_health,
+        };
         if std::mem::replace(&mut self.told_health, health) != health {
             self.take(Input::Base(health), intake);
         }
@@ -243,6 +285,12 @@ impl Control {
     }
 
     fn pass_on(&mut self, event: Event, intake: &mut Intake) {
+        match event {
+            Event::Input(Input::Goal(_) | Input::Stop) => self.in_force = None,
+            Event::Input(Input::MoveGoal(_) | Input::Alpha(_) | Input::Base(_)) => {}
+            _ if !self.has_started => return,
+            _ => {}
+        }
         if let Event::Input(input) = &event
             && let Err(error) = self.controller.handle(input)
         {
