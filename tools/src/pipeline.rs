@@ -76,6 +76,7 @@ impl<'a> Pipeline<'a> {
         match input {
             Input::Odometry(odometry) => self.odometry = Some(*odometry),
             Input::Goal(goal) => self.goal = Some(*goal),
+            Input::MoveGoal(goal) => self.goal = self.goal.and(Some(*goal)),
             Input::Stop => self.goal = None,
             _ => {}
         }

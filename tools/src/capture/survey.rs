@@ -6,11 +6,12 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use firmware_host::Config;
 use firmware_host::ros2::Cloud;
 use step_core::Odometry;
 use tempfile::NamedTempFile;
 
-use super::bag::{self, Bag, Contents};
+use super::bag::{self, Bag, Contents, Placing, Rig};
 use super::error::{Cause, Fault};
 use super::scans::{Scans, is_scans};
 use super::trial::Trial;
@@ -34,7 +35,7 @@ pub struct Survey {
 
 enum Source {
     Capture { path: PathBuf, copy: Option<Rc<NamedTempFile>>, sensor: usize },
-    Bag { bag: Bag, contents: Contents, topic: String },
+    Bag { bag: Bag, contents: Box<Contents>, topic: String, placing: Option<Placing> },
     Scans(Scans),
 }
 
@@ -49,9 +50,9 @@ impl Survey {
         }
         let copy = copy_pipe(path).map_err(|error| Fault::from(Cause::Io(error)).in_file(path))?;
         if let Some(bag) = Bag::find(path, copy.clone())? {
-            let contents = Contents::read(&bag)?;
+            let contents = Box::new(Contents::read(&bag)?);
             let (topic, warnings) = contents.choose_sensor(choice.map(SensorChoice::text))?;
-            return Ok(Self { source: Source::Bag { bag, contents, topic }, warnings });
+            return Ok(Self { source: Source::Bag { bag, contents, topic, placing: None }, warnings });
         }
         let mut capture = read_from_start(path, copy.as_deref())?;
         let mut trials = Vec::new();
@@ -80,12 +81,42 @@ impl Survey {
     pub fn odometry(&mut self, topic: Option<&str>) -> Result<Option<(String, Vec<Odometry>)>, CaptureError> {
         match &self.source {
             Source::Bag { contents, topic: sensor, .. } => {
-                contents.choose_odometry(topic, sensor, &mut self.warnings)
+                let odometry = contents.choose_odometry(topic, sensor, &mut self.warnings)?;
+                odometry.iter().try_for_each(|(topic, _)| contents.check_unplaced(sensor, topic))?;
+                Ok(odometry)
             }
             Source::Capture { path, .. } | Source::Scans(Scans { path, .. }) if topic.is_some() => {
                 Err(Fault::from(Cause::Bag("not a bag, so it has no odometry".into())).in_file(path))
             }
             Source::Capture { .. } | Source::Scans(_) => Ok(None),
+        }
+    }
+
+    /// Applies a bag's TF to `surveys`, one for each of the config's sensors. The config gets the mounts that
+    /// it left out, and clouds are from now on read in their sensors' frames. With `wants_poses`, it gives
+    /// what [`odometry`](Self::odometry) does, but of the body.
+    pub fn place(
+        surveys: &mut [Self],
+        config: &mut Config,
+        wants_poses: bool,
+        odometry_topic: Option<&str>,
+    ) -> Result<Option<(String, Vec<Odometry>)>, CaptureError> {
+        let Some(Self { source: Source::Bag { contents, topic, .. }, warnings }) = surveys.first_mut() else {
+            return surveys.first_mut().map_or(Ok(None), |survey| survey.odometry(odometry_topic));
+        };
+        let odometry = match wants_poses {
+            true => contents.choose_odometry(odometry_topic, topic, warnings)?,
+            false => contents.choose_odometry(None, topic, &mut Vec::new()).unwrap_or_default(),
+        };
+        let rig = Rig::new(contents, config, odometry, wants_poses)?;
+        for (sensor, Self { source, warnings }) in surveys.iter_mut().take(config.lidars.len()).enumerate() {
+            if let Source::Bag { contents, topic, placing, .. } = source {
+                *placing = Some(rig.place((contents, topic), (config, sensor), warnings)?);
+            }
+        }
+        match &surveys[0].source {
+            Source::Bag { contents, .. } if wants_poses => rig.into_poses(contents),
+            _ => Ok(None),
         }
     }
 
@@ -105,7 +136,7 @@ impl Survey {
     pub fn readings(self) -> Result<Box<dyn Iterator<Item = Result<Reading, CaptureError>>>, CaptureError> {
         Ok(match self.source {
             Source::Scans(scans) => Box::new(scans.readings()),
-            Source::Bag { bag, topic, .. } => Box::new(bag::readings(&bag, topic)),
+            Source::Bag { bag, topic, placing, .. } => Box::new(bag::readings(&bag, topic, placing)),
             Source::Capture { path, copy, sensor } => {
                 let is_another = move |packet: &Packet| packet.sensor != sensor;
                 let capture = read_from_start(&path, copy.as_deref())?;

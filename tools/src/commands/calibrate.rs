@@ -36,7 +36,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let config = Config::load(&args.config)?;
+    let mut config = Config::load(&args.config)?;
     if let Some(out) = &args.out {
         ensure!(
             out.symlink_metadata().is_err(),
@@ -44,14 +44,14 @@ pub fn run(args: Args) -> Result<()> {
             out.display()
         );
     }
+    let capture = (!args.data.is_recording()).then(|| args.data.open(&mut config)).transpose()?;
     let mut storage = Vec::new();
     let mut calibrator = Calibrator::new(&config.core, &mut storage)?;
-    let warnings = if args.data.is_recording() {
+    let warnings = if let Some((surveys, poses)) = capture {
+        calibrator.play_capture(surveys, poses.as_ref())?
+    } else {
         ensure!(!args.data.has_options(), "a recording brings its own sensors and poses");
         calibrator.play_recording(Recording::open(&args.data.capture)?)?
-    } else {
-        let (surveys, poses) = args.data.open(&config)?;
-        calibrator.play_capture(surveys, poses.as_ref())?
     };
     for warning in warnings {
         let _ = writeln!(io::stderr(), "warning: {warning}");

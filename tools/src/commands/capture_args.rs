@@ -34,18 +34,17 @@ impl CaptureArgs {
         self.poses.is_some() || self.odometry.is_some() || !self.sensor.is_empty()
     }
 
-    /// One survey for each of the config's LiDARs, and the poses if there are any.
-    pub fn open(&self, config: &Config) -> Result<(Vec<Survey>, Option<Poses>)> {
+    /// One survey for each of the config's LiDARs, and the poses if there are any. A bag's TF fills in the
+    /// mounts that the config leaves out.
+    pub fn open(&self, config: &mut Config) -> Result<(Vec<Survey>, Option<Poses>)> {
         let mut surveys = survey_each_lidar(self, config)?;
-        let poses = match (&self.poses, self.odometry.as_deref()) {
-            (Some(path), _) => Some(Poses::open(path)?),
-            (None, Some("none")) => None,
-            (None, topic) => {
-                let read = |(topic, odometry): (String, Vec<_>)| {
-                    Poses::from_odometry(format!("{}: {topic}", self.capture.display()), &odometry)
-                };
-                surveys[0].odometry(topic)?.map(read).transpose()?
+        let wants_poses = self.poses.is_none() && self.odometry.as_deref() != Some("none");
+        let topic = self.odometry.as_deref().filter(|_| wants_poses);
+        let poses = match (Survey::place(&mut surveys, config, wants_poses, topic)?, &self.poses) {
+            (Some((topic, odometry)), _) => {
+                Some(Poses::from_odometry(format!("{}: {topic}", self.capture.display()), &odometry)?)
             }
+            (None, path) => path.as_deref().map(Poses::open).transpose()?,
         };
         poses.iter().try_for_each(|poses| poses.stamp_scans(&mut surveys[0]))?;
         Ok((surveys, poses))

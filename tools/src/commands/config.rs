@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use firmware_host::Config;
-use firmware_host::config::{BaseKind, Preset, template};
+use firmware_host::config::{BaseKind, Preset, ros2_template, template};
 use firmware_host::net::Key;
 
 const EXAMPLES: &str = "\
 Examples:
   stepctl config new husky --out robot.toml
+  stepctl config new jackal --ros2 --out robot.toml
   stepctl config check robot.toml
   stepctl config key link.key";
 
@@ -29,6 +30,9 @@ enum Action {
     New {
         /// The robot to start from
         preset: Preset,
+        /// For a robot whose sensor, odometry and base are on ROS 2
+        #[arg(long)]
+        ros2: bool,
         /// A new file to write [default: standard output]
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
@@ -47,10 +51,13 @@ enum Action {
 
 pub fn run(args: Args) -> Result<()> {
     match args.action {
-        Action::New { preset, out: None } => Ok(io::stdout().write_all(template(preset).as_bytes())?),
-        Action::New { preset, out: Some(path) } => File::create_new(&path)
-            .and_then(|mut file| file.write_all(template(preset).as_bytes()))
-            .with_context(|| path.display().to_string()),
+        Action::New { preset, ros2, out } => {
+            let text = if ros2 { ros2_template(preset) } else { template(preset) };
+            let Some(path) = out else { return Ok(io::stdout().write_all(text.as_bytes())?) };
+            File::create_new(&path)
+                .and_then(|mut file| file.write_all(text.as_bytes()))
+                .with_context(|| path.display().to_string())
+        }
         Action::Check { file } => check(&file),
         Action::Key { file } => Ok(Key::create(&file)?),
     }
@@ -58,6 +65,7 @@ pub fn run(args: Args) -> Result<()> {
 
 fn check(path: &Path) -> Result<()> {
     let config = Config::load(path)?;
+    let domain = config.ros2_domain().with_context(|| path.display().to_string())?;
     let key = config.link.key_file.as_deref().map(Key::load).transpose()?;
     let (core, robot) = (&config.core, &config.core.robot);
     let mut out = io::stdout().lock();
@@ -70,7 +78,11 @@ fn check(path: &Path) -> Result<()> {
     for (sensor, port) in core.sensors.iter().zip(&config.lidars) {
         let sender = port.sender.map_or("any sender".into(), |sender| sender.to_string());
         let source = config.topic_of(port).unwrap_or_else(|| format!("{} from {sender}", port.listen));
-        writeln!(out, "lidar   {source}, at {:?} m, {:?} deg", sensor.xyz, sensor.rpy_deg)?;
+        if config.ros2.is_some() && !port.has_mount && (port.topic.is_some() || port.frame.is_some()) {
+            writeln!(out, "lidar   {source}, where TF has it")?;
+        } else {
+            writeln!(out, "lidar   {source}, at {:?} m, {:?} deg", sensor.xyz, sensor.rpy_deg)?;
+        }
     }
     writeln!(
         out,
@@ -82,8 +94,9 @@ fn check(path: &Path) -> Result<()> {
         BaseKind::Link => writeln!(out, "base    link, to {}", config.base.address)?,
         kind => writeln!(out, "base    {kind:?}")?,
     }
-    if let Some(ros2) = &config.ros2 {
-        writeln!(out, "ros2    on {:?}, trusting all in its domain", ros2.interfaces)?;
+    if let Some((ros2, domain)) = config.ros2.as_ref().zip(domain) {
+        let access = if ros2.displays_only { "taking no orders" } else { "trusting all in its domain" };
+        writeln!(out, "ros2    domain {domain} on {:?}, {access}", ros2.interfaces)?;
     }
     if let Some(live) = &config.live {
         writeln!(out, "live    ws://{}", live.listen)?;

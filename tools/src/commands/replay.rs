@@ -18,12 +18,13 @@ use super::capture_args::CaptureArgs;
 use super::values;
 
 const EXAMPLES: &str = "\
-Without --height or --config, the robot is a Husky with one level sensor 0.8 m up.
+Without --height or --config, the robot is a Husky with one sensor: where a bag's TF has it, or else level
+and 0.8 m up.
 
 Examples:
   stepctl replay standing.pcap --height 0.8
   stepctl replay drive.pcap --config robot.toml --poses drive.tum --goal 8,-2 --out drive --json
-  stepctl replay rosbag2_drive --height 0.8 --topic /velodyne_points --map
+  stepctl replay rosbag2_drive --topic /velodyne_points --map
   stepctl replay scans --height 0.8 --poses poses.csv
   stepctl replay run.mcap";
 
@@ -85,9 +86,10 @@ fn open(args: &Args) -> Result<(Config, Source)> {
     };
     if let Some(height) = args.height {
         config.core.sensors[0].xyz = [0.0, 0.0, height];
+        config.lidars[0].has_mount = true;
     }
     config.core.alpha = args.alpha.unwrap_or(config.core.alpha);
-    let (surveys, poses) = args.data.open(&config)?;
+    let (surveys, poses) = args.data.open(&mut config)?;
     // The stack is given poses either way. Those of LiDAR odometry are the body's.
     config.core.pose.frame = PoseFrame::Outside;
     if poses.is_none() {

@@ -2,11 +2,13 @@
 //!
 //! `files` finds a bag's files. `sqlite`, `mcap` and `ros1` take them apart into messages, the last
 //! two through `chunked`. `wire` decodes a message, and `contents` says what each topic holds.
+//! `placing` applies TF.
 
 mod chunked;
 mod contents;
 mod files;
 mod mcap;
+mod placing;
 mod ros1;
 mod sqlite;
 mod wire;
@@ -17,6 +19,7 @@ use std::rc::Rc;
 
 pub(super) use contents::{Contents, readings};
 pub(super) use files::{Bag, is_in};
+pub(super) use placing::{Placing, Rig};
 
 use super::CaptureError;
 use super::error::Fault;
@@ -30,6 +33,7 @@ enum Kind {
     Packets,
     Clouds,
     Odometry,
+    Transforms,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,6 +58,7 @@ impl Topic {
             "velodyne_msgs/VelodyneScan" => Some(Kind::Packets),
             "sensor_msgs/PointCloud2" => Some(Kind::Clouds),
             "nav_msgs/Odometry" => Some(Kind::Odometry),
+            "tf2_msgs/TFMessage" | "tf/tfMessage" => Some(Kind::Transforms),
             _ => None,
         }
     }
