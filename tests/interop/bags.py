@@ -44,6 +44,9 @@ class Drive:
             ("VelodyneScan", "std_msgs/Header header\nvelodyne_msgs/VelodynePacket[] packets"),
         ]:
             self.store.register(get_types_from_msg(text, f"velodyne_msgs/msg/{name}"))
+        if self.is_ros1:
+            tf = get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage")
+            self.store.register(tf)
 
     def make(self, name: str, *fields: Any) -> Any:
         return self.store.types[name.replace("/", "/msg/")](*fields)
@@ -79,11 +82,14 @@ class Drive:
             yield topic, (scan + 1) * SCAN_NS, message
 
     def clouds(
-        self, topic: str = "/points", frame: str = "velodyne", columns: int = COLUMNS
+        self, topic: str = "/points", frame: str = "velodyne", columns: int = COLUMNS, eye: float = 0.0
     ) -> Iterator[Entry]:
+        """`eye` is the sensor's height in `frame`. In `odom` and `map`, it also drives along."""
         fields = [self.make("sensor_msgs/PointField", *field, 1) for field in FIELDS]
         for offset_ns in range(0, self.scans * SCAN_NS, SCAN_NS):
             points = self.robot(offset_ns).cloud(columns)
+            points["x"] += self.robot(offset_ns).x * (frame in ("odom", "map"))
+            points["z"] += eye
             layout = (1, len(points), fields, False, POINT.itemsize, points.nbytes)
             header, data = self.header(offset_ns, frame), points.view(np.uint8)
             yield topic, offset_ns, self.make("sensor_msgs/PointCloud2", header, *layout, data, True)
@@ -105,6 +111,22 @@ class Drive:
             )
             header = self.header(offset_ns + skew_ns, "odom")
             yield topic, offset_ns, self.make("nav_msgs/Odometry", header, "base_link", *parts)
+
+    def transforms(self, *links: tuple[str, str, float]) -> Iterator[Entry]:
+        """Each link is a parent, a child, and the child's height in the parent."""
+        upright = self.make("geometry_msgs/Quaternion", 0, 0, 0, 1)
+        transforms = [
+            self.make(
+                "geometry_msgs/TransformStamped",
+                self.header(0, parent),
+                child,
+                self.make(
+                    "geometry_msgs/Transform", self.make("geometry_msgs/Vector3", 0, 0, height), upright
+                ),
+            )
+            for parent, child, height in links
+        ]
+        yield "/tf_static", 0, self.make("tf2_msgs/TFMessage", transforms)
 
     def chatter(self) -> Iterator[Entry]:
         yield "/chatter", 0, self.make("std_msgs/String", "hello")

@@ -12,6 +12,7 @@ from pathlib import Path
 BIN = Path(os.environ["STEP_BIN"]).resolve()
 # Long enough for a loaded machine; nothing waits this long unless it has failed.
 PATIENCE = 120.0
+COMMON = 'robot.preset = "husky"\nrecord.path = "run.mcap"\nrealtime.privileges = "off"\n'
 
 
 def stepctl(*args: object, code: int = 0) -> subprocess.CompletedProcess[str]:
@@ -35,9 +36,8 @@ class Host:
 
 
 @contextmanager
-def step_host(folder: Path, config: str) -> Iterator[Host]:
+def step_host(folder: Path, config: str, common: str = COMMON) -> Iterator[Host]:
     """A host that listens, or that has ended. It records to `folder`/run.mcap."""
-    common = 'robot.preset = "husky"\nrecord.path = "run.mcap"\nrealtime.privileges = "off"\n'
     (folder / "robot.toml").write_text(common + config)
     with (folder / "host.log").open("wb") as log:
         process = subprocess.Popen([BIN / "step-host", "--config", "robot.toml"], cwd=folder, stderr=log)

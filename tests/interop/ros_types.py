@@ -3,12 +3,49 @@
 from typing import Any
 
 from cyclonedds.idl import make_idl_struct
-from cyclonedds.idl.types import array, float32, float64, int8, int32, sequence, uint8, uint32
+from cyclonedds.idl.types import (
+    array,
+    float32,
+    float64,
+    int8,
+    int16,
+    int32,
+    int64,
+    sequence,
+    uint8,
+    uint16,
+    uint32,
+    uint64,
+)
+
+TYPES: dict[str, Any] = {}
+FIELDS: dict[Any, dict[str, Any]] = {}
 
 
 def message(name: str, /, **fields: object) -> Any:
-    package, kind = name.split("/")
-    return make_idl_struct(kind, f"{package}::msg::dds_::{kind}_", fields)
+    """`name` is `package/Message`, or `package/srv/Message` for the part of a service or an action."""
+    package, *scope, kind = name.split("/")
+    TYPES[name] = make_idl_struct(kind, f"{package}::{''.join(scope) or 'msg'}::dds_::{kind}_", fields)
+    FIELDS[TYPES[name]] = fields
+    return TYPES[name]
+
+
+def service(name: str, request: dict[str, object], response: dict[str, object]) -> None:
+    """As rmw_cyclonedds has it: each message opens with the client's number and the call's."""
+    message(f"{name}_Request", client=uint64, call=int64, **request)
+    message(f"{name}_Response", client=uint64, call=int64, **response)
+
+
+def action(name: str, goal: dict[str, object], feedback: dict[str, object]) -> None:
+    name = f"nav2_msgs/action/{name}"
+    parts = {
+        "goal": message(f"{name}_Goal", **goal, behavior_tree=str),
+        "result": message(f"{name}_Result", error_code=uint16, error_msg=str),
+        "feedback": message(f"{name}_Feedback", **feedback),
+    }
+    service(f"{name}_SendGoal", {"goal_id": Uuid, "goal": parts["goal"]}, {"accepted": bool, "stamp": Time})
+    service(f"{name}_GetResult", {"goal_id": Uuid}, {"status": int8, "result": parts["result"]})
+    message(f"{name}_FeedbackMessage", goal_id=Uuid, feedback=parts["feedback"])
 
 
 Time = message("builtin_interfaces/Time", sec=int32, nanosec=uint32)
@@ -54,3 +91,35 @@ DiagnosticStatus = message(
     values=sequence[KeyValue],
 )
 DiagnosticArray = message("diagnostic_msgs/DiagnosticArray", header=Header, status=sequence[DiagnosticStatus])
+Bool = message("std_msgs/Bool", data=bool)
+Float64 = message("std_msgs/Float64", data=float64)
+Clock = message("rosgraph_msgs/Clock", clock=Time)
+Transform = message("geometry_msgs/Transform", translation=Vector3, rotation=Quaternion)
+TransformStamped = message(
+    "geometry_msgs/TransformStamped", header=Header, child_frame_id=str, transform=Transform
+)
+TFMessage = message("tf2_msgs/TFMessage", transforms=sequence[TransformStamped])
+
+Uuid = message("unique_identifier_msgs/UUID", uuid=array[uint8, 16])
+GoalInfo = message("action_msgs/GoalInfo", goal_id=Uuid, stamp=Time)
+Duration = message("builtin_interfaces/Duration", sec=int32, nanosec=uint32)
+State = message("lifecycle_msgs/State", id=uint8, label=str)
+NOTHING: dict[str, object] = {"structure_needs_at_least_one_member": uint8}
+service("std_srvs/srv/Trigger", NOTHING, {"success": bool, "message": str})
+service("lifecycle_msgs/srv/GetState", NOTHING, {"current_state": State})
+service(
+    "action_msgs/srv/CancelGoal",
+    {"goal_info": GoalInfo},
+    {"return_code": int8, "goals_canceling": sequence[GoalInfo]},
+)
+PROGRESS: dict[str, object] = {
+    "current_pose": PoseStamped,
+    "navigation_time": Duration,
+    "estimated_time_remaining": Duration,
+    "number_of_recoveries": int16,
+    "distance_remaining": float32,
+}
+action("NavigateToPose", {"pose": PoseStamped}, PROGRESS)
+action(
+    "NavigateThroughPoses", {"poses": sequence[PoseStamped]}, {**PROGRESS, "number_of_poses_remaining": int16}
+)

@@ -94,10 +94,41 @@ def test_a_bag_without_points_lists_what_it_has(tmp_path: Path) -> None:
     )
 
 
-def test_clouds_in_the_odometry_frame_are_refused(tmp_path: Path) -> None:
+@pytest.mark.parametrize(
+    "kind, frame, eye",
+    [
+        ("mcap", "velodyne", 0),
+        ("ros1", "packets", 0),
+        ("sqlite3", "base_link", 0.5),
+        ("ros1", "odom", 0.5),
+        ("mcap", "map", 2.5),
+    ],
+)
+def test_with_tf_a_bag_needs_no_options_whatever_the_frame_of_its_points(kind, frame, eye, tmp_path):
+    drive = Drive(kind, scans=12, speed=1.0)
+    points = drive.packets() if frame == "packets" else drive.clouds(frame=frame, eye=eye)
+    # The sensor is 0.8 m up, so base_link and odom are 0.3 m above the ground.
+    tf = drive.transforms(("base_link", "mast", 0.2), ("mast", "velodyne", 0.3), ("map", "odom", 2.0))
+    stepctl("replay", drive.write(tmp_path, points, drive.odometry(), tf), "--out", tmp_path / "out", "--map")
+    heights, risks = (Image.open(tmp_path / f"out/{name}.tif") for name in ("height", "risk"))
+    assert np.nanmedian(np.asarray(heights)) == pytest.approx(-0.3, abs=0.02)
+    (left, top), size = heights.tag_v2[33922][3:5], heights.tag_v2[33550][0]
+    rows, columns = np.nonzero(np.asarray(risks) > 0.5)
+    x, y = left + (columns + 0.5) * size, top - (rows + 0.5) * size
+    off_pillar = np.hypot(x - PILLAR[0], y - PILLAR[1])[np.hypot(x, y) < 8]
+    assert len(off_pillar) > 5 and off_pillar.max() < PILLAR_RADIUS + 0.4
+
+
+@pytest.mark.parametrize("frame, target", [("velodyne", "base_link"), ("map", "odom")])
+def test_a_missing_transform_names_both_frames(frame, target, tmp_path):
     drive = Drive("sqlite3", scans=1)
-    bag = drive.write(tmp_path, drive.clouds(frame="odom"), drive.odometry())
-    assert "not in the sensor's own" in stepctl("replay", bag, "--out", tmp_path / "out", code=1).stderr
+    bag = drive.write(
+        tmp_path, drive.clouds(frame=frame), drive.odometry(), drive.transforms(("base_link", "imu", 0.1))
+    )
+    assert (
+        f'no transform from "{frame}" to "{target}"'
+        in stepctl("replay", bag, "--out", tmp_path / "out", code=1).stderr
+    )
 
 
 def test_odometry_on_another_clock_is_matched_by_the_times_of_recording(tmp_path: Path) -> None:

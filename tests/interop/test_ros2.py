@@ -1,14 +1,14 @@
 """A robot on Cyclone DDS, driven by step-host. It runs only where loopback is the only network."""
 
+import json
 import math
-import socket
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pytest
+from cyclonedds.builtin import BuiltinDataReader, BuiltinTopicDcpsSubscription
 from cyclonedds.core import Policy, Qos
 from cyclonedds.domain import DomainParticipant
 from cyclonedds.pub import DataWriter
@@ -17,6 +17,7 @@ from cyclonedds.topic import Topic
 
 import ros_types as ros
 from programs import PATIENCE, step_host, stepctl
+from wire import confine
 from yard import FIELDS, HEIGHT, PILLAR, PILLAR_RADIUS, POINT, Robot
 
 GOAL = Robot(6.0, 0.5, 0.6)
@@ -35,11 +36,6 @@ def config(domain: int, extra: str = "") -> str:
         {extra}"""
 
 
-@pytest.fixture(autouse=True)
-def confined() -> None:
-    assert [name for _, name in socket.if_nameindex()] == ["lo"], "DDS multicasts: use .ci/checks/interop.sh"
-
-
 def pose(robot: Robot) -> Any:
     return ros.Pose(ros.Point(robot.x, robot.y, 0), ros.Quaternion(*robot.quaternion()))
 
@@ -48,6 +44,7 @@ class Peer:
     """Sends odometry at 50 Hz and clouds at 10 Hz, and obeys the last command for ever."""
 
     def __init__(self, domain: int, namespace: str = "", stamped: bool = False, skew_ns: int = 0) -> None:
+        confine()
         self.participant, self.namespace, self.skew_ns = DomainParticipant(domain), namespace, skew_ns
         self.robot, self.least_clearance, self.sends_clouds = Robot(), math.inf, True
         self.odometry = self.open(DataWriter, "odom", ros.Odometry, RELIABLE)
@@ -179,16 +176,50 @@ def test_a_large_cloud_is_thinned_to_the_limit(tmp_path: Path) -> None:
 
 def test_the_wrong_frame_and_the_wrong_clock_are_refused(tmp_path: Path) -> None:
     peer = Peer(domain=4)
-    with step_host(tmp_path, config(4)) as host:
+    with step_host(tmp_path, config(4, 'stamps = "header"')) as host:
         peer.connect()
         peer.send_goal("map")
         peer.run_until(lambda: '/goal_pose: message dropped (1 in all): its frame is "map"' in host.log())
-        peer.skew_ns = 60 * 10**9
-        peer.run_until(lambda: "synchronise the clocks" in host.log())
+        # The first only halts the robot. The second is dropped.
+        for skew, words in (-0.7, "/odom: its stamp is 0.7"), (60, "in all): its stamp is"):
+            peer.skew_ns = int(skew * 1e9)
+            peer.run_until(lambda: words in host.log())  # noqa: B023
+        assert "synchronise the clocks" in host.log()
     assert peer.robot == Robot()
 
 
-def test_the_links_default_port_is_refused_in_domain_0(tmp_path: Path) -> None:
-    with step_host(tmp_path, "ros2.domain = 0") as host:
+def test_an_empty_table_works_with_the_links_default_port(tmp_path: Path) -> None:
+    peer = Peer(domain=0)
+    with step_host(tmp_path, "[ros2]"):
+        peer.connect()
+        peer.send_goal()
+        peer.run_until(lambda: peer.mission().startswith("Halted"))
+        assert json.loads(stepctl("status", "--json").stdout)["goal"]["x"] == GOAL.x
+        (tmp_path / "second").mkdir()
+        with step_host(tmp_path / "second", "lidar = [{ listen = '127.0.0.1:0' }]\n[ros2]") as second:
+            assert second.process.wait(PATIENCE) == 1 and "link.listen" in second.log()
+
+
+def test_a_port_that_dds_needs_is_refused_by_the_host_and_the_check(tmp_path: Path) -> None:
+    with step_host(tmp_path, "link.listen = '127.0.0.1:7410'\n[ros2]") as host:
         assert host.process.wait(PATIENCE) == 1
-        assert "link.listen: port 7400 is one of DDS domain 0's" in host.log()
+    for words in host.log(), stepctl("config", "check", tmp_path / "robot.toml", code=1).stderr:
+        assert "link.listen: port 7410 is one of DDS domain 0's" in words
+
+
+def test_with_displays_only_nothing_listens_for_orders(tmp_path: Path) -> None:
+    peer = Peer(domain=6)
+    with step_host(tmp_path, config(6, "displays_only = true")):
+        peer.run_until(lambda: peer.heard["step/risk"] and len(peer.heard["/diagnostics"]) > 1)
+        found = BuiltinDataReader(peer.participant, BuiltinTopicDcpsSubscription).take(1000)
+        topics = {it.topic_name for it in found if it.participant_key != peer.participant.guid}
+    assert topics == {"rt/odom", "rt/points", "rt/tf", "rt/tf_static"}
+
+
+def test_a_robot_with_no_tf_keeps_the_default_mount_and_is_told_so(tmp_path: Path) -> None:
+    peer = Peer(domain=7)
+    with step_host(tmp_path, config(7).replace(f", xyz = [0, 0, {HEIGHT}]", "")) as host:
+        peer.connect()
+        peer.send_goal()
+        peer.run_until(lambda: peer.robot.speed > 0.2)
+        assert 'from "lidar" to "base_link"; nothing publishes TF' in host.log()

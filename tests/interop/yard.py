@@ -28,6 +28,8 @@ class Robot:
     yaw: float = 0.0
     speed: float = 0.0
     yaw_rate: float = 0.0
+    # Thick pillars, without which LiDAR odometry cannot tell a turn about the yard's middle.
+    posts: tuple[tuple[float, float], ...] = ()
 
     def advance(self, seconds: float) -> None:
         self.x += self.speed * math.cos(self.yaw) * seconds
@@ -55,6 +57,8 @@ class Robot:
             return np.where((square > 0) & (reach > 0), reach, np.inf)
 
         upright = np.minimum(meet(0, 0, WALL_RADIUS, 1), meet(*PILLAR, PILLAR_RADIUS, -1))
+        for post in self.posts:
+            upright = np.minimum(upright, meet(*post, 1.0, -1))
         ground = np.where(ELEVATIONS < 0, -HEIGHT / np.tan(ELEVATIONS), np.inf)
         return np.minimum(upright[:, None], ground) / np.cos(ELEVATIONS)
 
