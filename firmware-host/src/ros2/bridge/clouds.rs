@@ -185,12 +185,10 @@ impl Stream {
 
     fn review(&mut self, bridge: &Bridge, port: &CloudPort, overflows: bool) {
         // A reliable subscription has lost datagrams sent again, but matches only a reliable publisher.
-        let offer = bridge
-            .dds
-            .census()
-            .publishers(&self.name)
-            .map(|it| it.is_reliable && port.can_be_reliable())
-            .min();
+        // Each repeat can leave a cloud's worth of memory in the library, so it waits for a first loss.
+        let needs_repeats = self.lost > 0 && port.can_be_reliable();
+        let offer =
+            bridge.dds.census().publishers(&self.name).map(|it| it.is_reliable && needs_repeats).min();
         let is_starved = overflows && offer.is_some() && self.heard.elapsed() > SILENT_AFTER;
         self.presumed += u64::from(is_starved);
         let lost = self.lost.max(self.inlet.missed.saturating_add(self.presumed));
