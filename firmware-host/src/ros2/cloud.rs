@@ -9,6 +9,8 @@ pub const MAX_CLOUD_POINTS: u64 = 4_194_304;
 
 /// The names that drivers use, the most telling first.
 const INTENSITY: [&str; 3] = ["reflectivity", "intensity", "i"];
+/// The reflectivity, in percent, that the brighter quarter of a scene is taken to have.
+const BRIGHT_ROCK: f64 = 50.0;
 const RING: [&str; 3] = ["ring", "channel", "line"];
 const TIME: [&str; 5] = ["time", "t", "timestamp", "time_stamp", "offset_time"];
 
@@ -203,10 +205,19 @@ fn records(message: &PointCloud2) -> Result<impl Iterator<Item = &[u8]>, CloudEr
     Ok(rows.flat_map(move |row| row.chunks_exact(step as usize).take(width as usize)))
 }
 
-/// The core wants percent. Some drivers give a fraction instead.
+/// The core wants percent. Some drivers give a fraction instead, and others a signal on a scale of their own.
 fn set_intensities(points: &mut [Point], values: &[f64]) {
-    let are_fractions = values.iter().all(|&v| v <= 1.0) && values.iter().any(|v| v.fract() != 0.0);
-    let scale = if are_fractions { 100.0 } else { 1.0 };
+    let scale = if values.iter().any(|&v| v > 255.0) {
+        // The upper quartile is solid ground or wall even in dust, and no retroreflector moves it.
+        let mut some: Vec<f64> = values.iter().step_by(1 + values.len() / 2048).copied().collect();
+        some.retain(|v| v.is_finite());
+        some.sort_unstable_by(f64::total_cmp);
+        some.get(3 * some.len() / 4).map_or(1.0, |quartile| (BRIGHT_ROCK / quartile).min(1.0))
+    } else if values.iter().all(|&v| v <= 1.0) && values.iter().any(|v| v.fract() != 0.0) {
+        100.0
+    } else {
+        1.0
+    };
     points.iter_mut().zip(values).for_each(|(point, value)| point.intensity = (value * scale + 0.5) as u8);
 }
 

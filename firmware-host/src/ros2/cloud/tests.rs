@@ -131,3 +131,15 @@ fn no_layout_panics() {
     }
     assert!(read > 2000, "only {read} layouts were sound");
 }
+
+#[test]
+fn dust_stays_dimmer_than_rock_on_any_scale() {
+    let percent = |i: u32| [2.0, 2.0, 30.0, 40.0, 50.0, 50.0, 50.0, 250.0][i as usize % 8];
+    for scale in [0.01 / 2.5, 1.0, 16.0, 257.0] {
+        let rows: Vec<_> = (0..800).map(|i| vec![1.0, f64::from(i), 0.0, scale * percent(i)]).collect();
+        let cloud = Cloud::from_message(&message(&[("intensity", 7)], &rows, false), 0).unwrap();
+        let read: Vec<_> = cloud.points[..8].iter().map(|point| point.intensity).collect();
+        let wanted = if scale < 1.0 { [1, 1, 12, 16, 20, 20, 20, 100] } else { [2, 2, 30, 40, 50, 50, 50, 250] };
+        assert_eq!(read, wanted, "times {scale}");
+    }
+}
