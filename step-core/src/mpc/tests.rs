@@ -62,6 +62,5 @@ fn berth(alpha: f64) -> f64 {
 #[test]
 fn it_leaves_a_straight_reference_to_pass_a_risky_patch_and_farther_at_a_higher_alpha() {
     let [bold, middling, cautious] = [0.0, 0.5, 0.9].map(berth);
-    std::println!("{bold:.3} {middling:.3} {cautious:.3}");
     assert!(bold > 0.02 && middling > bold + 0.02 && cautious > middling + 0.02 && cautious > 0.15);
 }

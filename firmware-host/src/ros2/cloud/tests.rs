@@ -139,7 +139,8 @@ fn dust_stays_dimmer_than_rock_on_any_scale() {
         let rows: Vec<_> = (0..800).map(|i| vec![1.0, f64::from(i), 0.0, scale * percent(i)]).collect();
         let cloud = Cloud::from_message(&message(&[("intensity", 7)], &rows, false), 0).unwrap();
         let read: Vec<_> = cloud.points[..8].iter().map(|point| point.intensity).collect();
-        let wanted = if scale < 1.0 { [1, 1, 12, 16, 20, 20, 20, 100] } else { [2, 2, 30, 40, 50, 50, 50, 250] };
+        let wanted =
+            if scale < 1.0 { [1, 1, 12, 16, 20, 20, 20, 100] } else { [2, 2, 30, 40, 50, 50, 50, 250] };
         assert_eq!(read, wanted, "times {scale}");
     }
 }
