@@ -5,6 +5,7 @@
 
 pub(crate) mod astar;
 mod edges;
+mod loyalty;
 mod memory;
 mod passage;
 mod path;
@@ -13,6 +14,7 @@ mod smooth;
 mod travel;
 
 use astar::{Ending, Query, Search};
+use loyalty::Loyalty;
 use memory::Memory;
 pub(crate) use passage::LEAD_IN;
 pub(crate) use path::Path;
@@ -80,6 +82,7 @@ pub(crate) struct Router<'a> {
     scratch: &'a mut [u8],
     search: Search<'a>,
     memory: Memory<'a>,
+    loyalty: Loyalty,
     draft: &'a mut [[f64; 2]],
     points: &'a mut [[f64; 2]],
     count: usize,
@@ -119,6 +122,7 @@ impl<'a> Router<'a> {
             scratch: arena.take(frame.cells()),
             search: Search::new(arena.take(Search::words(frame.cells())), frame.cells()),
             memory: Memory::new(&frame, arena),
+            loyalty: Loyalty::FRESH,
             draft: arena.take(POINTS_PER_SIDE * frame.side),
             points: arena.take(POINTS_PER_SIDE * frame.side),
             count: 0,
@@ -188,7 +192,7 @@ impl<'a> Router<'a> {
     }
 
     fn restart(&mut self) {
-        self.travel.mouth = None;
+        (self.travel.mouth, self.loyalty) = (None, Loyalty::FRESH);
         (self.count, self.status, self.leg, self.wait) = (0, Status::Pending, Leg::Direct, 0.0);
     }
 
@@ -297,6 +301,7 @@ impl<'a> Router<'a> {
             travel: &mut self.travel,
             surroundings,
             on_route: self.scratch,
+            loyalty: self.loyalty.factor,
             target,
             radius: (0.7 * destination.tolerance / frame.resolution).max(0.71) as f32,
         };
@@ -327,6 +332,7 @@ impl<'a> Router<'a> {
         smoother.straighten(draft);
         smoother.round(draft);
         let path = smooth::resample(draft, frame.resolution, self.points);
+        self.loyalty.note(&path);
         (self.count, self.spacing, self.status) = (path.points.len(), path.spacing, Status::Found);
         true
     }

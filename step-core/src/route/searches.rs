@@ -5,9 +5,6 @@ use super::travel::{Surroundings, Travel};
 use super::{Destination, is_well_inside};
 use crate::geometry::Vec2;
 
-/// Leaving the last route costs this much more, so that noise does not flip it between equals.
-const FICKLENESS: f32 = 1.08;
-
 /// The local map, for a search from a destination to its edge.
 pub(super) struct Outwards<'g, 'a> {
     pub travel: &'g mut Travel<'a>,
@@ -35,6 +32,8 @@ pub(super) struct Ground<'g, 'a> {
     pub travel: &'g mut Travel<'a>,
     pub surroundings: &'g Surroundings<'g>,
     pub on_route: &'g [u8],
+    /// The factor on the cost of all other cells.
+    pub loyalty: f32,
     /// Where the robot is, and its clearance there.
     pub start: (Vec2, f32),
     pub target: [f32; 2],
@@ -62,7 +61,7 @@ impl Terrain for Ground<'_, '_> {
         if cost.is_infinite() && self.start.1 < self.travel.least + 0.05 {
             return self.leaving_cost(cell);
         }
-        if self.on_route[cell] == 0 { cost * FICKLENESS } else { cost }
+        if self.on_route[cell] == 0 { cost * self.loyalty } else { cost }
     }
 
     #[inline(always)]

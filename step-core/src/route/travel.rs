@@ -25,6 +25,9 @@ pub(crate) const HARD_MARGIN: f64 = 0.02;
 const DOUBT_MARGIN: [f64; 2] = [0.005, 0.04];
 /// The grid's clearance is short by up to this many cells: it is from a cell's middle to a box.
 const GRID_ERROR: f32 = 1.2;
+/// A place that is too near an obstacle is moved this often, and this many metres more than it must be.
+const MOVES: usize = 3;
+const OVERSHOOT: f64 = 0.003;
 /// Clearance is measured out to this many cells.
 const MAX_REACH: f64 = 24.0;
 /// In place of a cost that has to be worked out again.
@@ -192,13 +195,18 @@ impl<'a> Travel<'a> {
     }
 
     /// Whether the robot fits somewhere in a cell: at its middle, or moved away from what is nearest.
+    /// A wall's outline is ragged, so one move may only bring its next bump within reach.
     fn fits_within(&self, risk: &RiskMap<'_>, cell: usize) -> bool {
         let (middle, least) = (risk.frame.middle_of(cell), f64::from(self.least));
-        risk.nearest_obstacle(middle, least).is_none_or(|nearest| {
-            let short = least - nearest.norm() + 1e-3;
-            short < 0.75 * risk.frame.resolution
-                && risk.nearest_obstacle(middle - nearest * (short / nearest.norm()), least).is_none()
-        })
+        let mut place = middle;
+        for _ in 0..=MOVES {
+            let Some(nearest) = risk.nearest_obstacle(place, least) else { return true };
+            place -= nearest * ((least + OVERSHOOT) / nearest.norm().max(1e-6) - 1.0);
+            if (place - middle).norm() > 0.8 * risk.frame.resolution {
+                break;
+            }
+        }
+        false
     }
 
     fn work_out_tile(&mut self, surroundings: &Surroundings<'_>, cell: usize) {

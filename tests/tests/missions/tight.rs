@@ -20,7 +20,7 @@ fn passage(spare: f64, turn: f64) -> (Scenario, [f64; 2]) {
 
 #[test]
 fn a_passage_with_7_cm_to_each_side_is_taken_slowly_at_any_angle_to_the_grid() {
-    for turn in [0.0, 0.4, 0.79] {
+    for turn in [0.0, 0.4, 0.79, 1.07] {
         let (scenario, goal) = passage(0.07, turn);
         let mut mission = start(scenario);
         assert_arrives_watching(&mut mission, goal, 35.0, |mission| {
