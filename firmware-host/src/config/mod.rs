@@ -1,4 +1,4 @@
-//! The TOML file that describes a robot. `docs/configuration.md` lists its keys.
+//! The TOML file that describes a robot. `reference.rs` lists its keys, and writes `docs/configuration.md`.
 //!
 //! ```
 //! let config = firmware_host::Config::parse(b"robot.preset = 'spot'\nrisk.alpha = 0.5")?;
@@ -9,6 +9,8 @@
 pub(crate) mod domain;
 mod file;
 mod keep_out;
+#[cfg(test)]
+mod reference;
 pub(crate) mod ros2;
 mod tables;
 mod template;

@@ -55,7 +55,7 @@ source = "system"        # system | link, which is lockstep with a simulator
 [realtime]
 privileges = "prefer"    # prefer | require | off: SCHED_FIFO and locked memory
 
-# [live]                 # the view for Foxglove; see docs/live-view.md
+# [live]                 # the view for Foxglove; see docs/deployment.md
 # listen = "127.0.0.1:8765"
 
 # [ros2]                 # the bridge to ROS 2; see docs/ros2.md, and `stepctl config new --ros2`
