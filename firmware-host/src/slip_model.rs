@@ -1,4 +1,8 @@
 //! The slip model's file: JSON, written by `stepctl train-slip` and read by `step-host`.
+//!
+//! Its keys are `format` (`"step-slip-model"`), `version` (1), `channels`, `rate_hz`, `bias` and `trees`,
+//! each tree laid out as `step_core::SlipTree` documents. Other firmware passes these to `SlipModel::new`,
+//! and the model to `Planner::set_slip_model`. Joint states are resampled to the model's rate.
 
 use serde::{Deserialize, Serialize};
 use step_core::{SlipModel, SlipTree};

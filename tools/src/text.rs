@@ -1,4 +1,7 @@
 //! Delimited text as loggers and spreadsheets save it: encodings, separators and decimal marks.
+//!
+//! It takes UTF-8 or UTF-16 with any line ends, separated by commas, semicolons, tabs, bars or spaces. The
+//! decimal mark may be either, but the same throughout, and there is no thousands separator.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};

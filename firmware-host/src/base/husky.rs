@@ -1,4 +1,12 @@
 //! `[base.husky]`.
+//!
+//! The stack plans within the wheels' limits: `|vx| + |yaw_rate| track / 2` stays within `max_wheel_speed`.
+//! Stops are planned with the lower of `wheel_accel` and `robot.max_accel`, and in a turn with the time
+//! that the outer side needs. If that makes a stop too long for the map, the top speed is lowered too.
+//!
+//! On connecting, the driver sets the MCU's limits and subscribes to safety flags (20 Hz), encoders (50
+//! Hz), system status and battery (1 Hz). A refused rate is halved down to 10 Hz, and then polled. Another
+//! program on the port shows by acknowledgements of frames that were not ours.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,12 @@
 //! `[base.spot]`. Every build reads it, so that any `stepctl` can check a config or a recording.
+//!
+//! Spot's own `body` frame is at the hips, and the stack's is `hip_height` below it. The crouch that the
+//! stack is told is `hip_height` less the height of the hips over Spot's ground plane, so too high a value
+//! overstates it. Without that plane, the robot counts as not crouched.
+//!
+//! Every command, a stop included, carries the gait, the height and the limits of speed. Walking is a trot
+//! that stands still at zero speed, and stairs are the same with stairs mode on. Neither the credentials
+//! nor the token reach a log or a recording.
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};

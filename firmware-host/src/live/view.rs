@@ -1,4 +1,14 @@
 //! The channels, and what goes out on them when. All rates are on the stack's clock.
+//!
+//! | Under `/step/` | Content |
+//! |---|---|
+//! | `points/N` | Sensor N's echoes in the frame `lidar_N`, neither filtered nor de-skewed |
+//! | `map/LAYER` | A grid for each of `layers`, at up to 2 Hz each and 20 a second in all |
+//! | `route`, `trajectory`, `goal` | Poses; empty when there is none |
+//! | `footprint`, `tf` | The outline, and `odom` to `base_link` to each `lidar_N` |
+//! | `state` | JSON: state, reason, gait, the command and alpha |
+//!
+//! All but the layers go out at 10 Hz. Only layers that someone watches are copied.
 
 use std::sync::Arc;
 

@@ -1,4 +1,7 @@
 //! `PointCloud2` to the core's points. Drivers agree on `x`, `y` and `z`, and on little else.
+//!
+//! A cloud may have either byte order and padded rows. Points that are zero or NaN are left out. Times may
+//! be float seconds or nanoseconds, or integer nanoseconds, from the stamp or from the epoch.
 
 use step_core::Point;
 

@@ -10,6 +10,10 @@
 //! Everything after it works in the **map frame**, which the sensors keep consistent. Goals, zones and
 //! outputs are in the **outside frame**, and an [`Alignment`] joins the two. Without the storage to
 //! register, the track is the outside poses less their jumps.
+//!
+//! Registration goes by the **reference**: the working sensor that spins most nearly level. Another that is
+//! found far from its configured mount is left out, as if it were lost. A loop closure moves the outside
+//! frame, and bends the map only as far as that had to follow the outside poses.
 
 mod agreement;
 mod calibration;

@@ -1,4 +1,8 @@
 //! The kinodynamic planner: pick the best of a library, refine it by SQP, and stop if none is safe.
+//!
+//! A trajectory is safe if its roll-out keeps the hard margin from every obstacle, keeps within the limits
+//! of tilt, and can be braked clear at any time at which the next plan might fail to come. Movers are discs
+//! that grow with the CVaR of their prediction.
 
 mod dynamics;
 mod give_way;

@@ -2,6 +2,9 @@
 //!
 //! [`Planner::plan`] is the whole of it, and [`stages`] has each line.
 //! Every stage after the estimator works in the map frame. [`view`] gives the results in the odometry frame.
+//!
+//! The two steps share no state: each plan brings the controller its pose. The SQP's workspace is on the
+//! call stack while this step runs.
 
 mod report;
 mod stages;

@@ -2,6 +2,9 @@
 //!
 //! The factors are independent normal variables, so their weighted sum is one too, with variances
 //! that add by squared weights. A sum can dilute one lethal factor, so each also counts alone.
+//!
+//! A hazard is *certain* if one factor's mean, less one deviation, is lethal. No recovery relaxes that, but
+//! for ground that already bears the robot.
 
 use super::factors::{Field, Shape};
 use super::patch::{Grid, Patch};

@@ -3,6 +3,8 @@
 //! Blocks whose normals lean alike, and as steeply as stairs do, are clustered. A plane through a
 //! cluster's cells gives the flight's direction, and the cells that lie on that plane give its
 //! ends and sides. A ramp or a heap has all that too, so [`steps`] has the last word.
+//!
+//! A known flight whose treads later prove to lean is dropped, unless the robot is on it.
 
 mod steps;
 

@@ -1,6 +1,8 @@
 //! A simulated Husky MCU on a pseudo-terminal. It shares no code with the driver's codec.
 //!
 //! Like the real adapter, it is reached through a symbolic link that goes away when it is unplugged.
+//!
+//! It follows the same reading of the protocol as the driver, so it cannot show where that is wrong.
 
 use std::collections::BTreeMap;
 use std::io::{Read, Write};

@@ -1,4 +1,7 @@
 //! What can be wrong with a capture: errors, which end it, and losses, which are only reported.
+//!
+//! A cut file, and packets that are missing, malformed or cut by the snap length, are losses. A record of
+//! impossible length is an error that names its byte, so `head -c` can keep the sound part.
 
 use std::path::{Path, PathBuf};
 use std::{fmt, io};

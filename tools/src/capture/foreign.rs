@@ -1,4 +1,6 @@
 //! Knows the packets of LiDARs that are not decoded here, so that a refusal can name them.
+//!
+//! They are known by their sizes and first bytes, which has not been tried on real captures.
 
 /// What to do with such a sensor.
 pub(super) const ADVICE: &str = "only a VLP-16's packets are decoded, so let this sensor's own driver turn them \

@@ -2,6 +2,9 @@
 //!
 //! IP lengths and all checksums are ignored. Velodyne firmware states wrong IP lengths, and network
 //! cards fill in checksums only after a packet was captured.
+//!
+//! Frames may be Ethernet with any VLAN tags, Linux cooked v1 or v2, BSD loopback or raw IP, over IPv4 or
+//! IPv6, to any port. IP fragments are not joined.
 
 use std::net::IpAddr;
 

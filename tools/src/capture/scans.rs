@@ -1,4 +1,13 @@
 //! A folder with a point cloud file for each scan, and the times of those scans.
+//!
+//! The files must be of one kind, and are played by the numbers in their names. All are checked first. The
+//! first of these gives their times:
+//!
+//! - The ends of their names: seconds with a point, a time since 1970 in s, ms, µs or ns, or
+//!   `SECONDS_NANOSECONDS`.
+//! - `times.txt`, in the folder or beside it, with the seconds of each scan on a line.
+//! - The pose file, which must then have one pose for each scan.
+//! - Without poses, the usual period, with a warning.
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,6 @@
 //! A first pass over a capture or a bag, which settles whether it can be used before anything is written.
+//!
+//! So a file is streamed twice, and its size is not limited. A pipe is copied to a temporary file.
 
 use std::fs::{self, File};
 use std::io;

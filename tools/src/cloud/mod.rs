@@ -1,4 +1,7 @@
 //! Point cloud files: PCD, PLY and KITTI's `.bin`. The format is known by content.
+//!
+//! Points are in metres in the sensor's frame; a PCD's `VIEWPOINT` is ignored. A file that is cut, or whose
+//! header promises more or fewer points than it has, is refused.
 
 mod kitti;
 mod pcd;

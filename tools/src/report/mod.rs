@@ -2,6 +2,9 @@
 //!
 //! The page gets one JSON object and builds itself from that, setting only `textContent`. So text from a
 //! user's file is never parsed as markup. However long the run, the page stays under about 6 MB.
+//!
+//! Moments are thinned evenly to fit, but every layer has its final state. A link such as
+//! `report.html#time=12&layer=height` opens on that view.
 
 mod clock;
 mod layers;

@@ -3,6 +3,9 @@
 //! A [`World`] is seen by a [`Lidar`], which makes real VLP-16 packets, and crossed by a [`Base`], which
 //! an [`Odometer`] follows and [`judge`] watches. Each can be used alone; a [`Mission`] joins them to the
 //! real decoder and stack. Everything is seeded.
+//!
+//! A test builds a [`Scenario`], steps its [`Mission`], and may change any part between steps. There is no
+//! contact physics, tyre slip or beam width, and the materials are plausible guesses, not measurements.
 
 mod base;
 mod cloud;

@@ -1,4 +1,7 @@
 //! Trains a slip model on a labelled table, and scores it on a later stretch of time.
+//!
+//! It fails if the core's inference differs from the trainer's on any row. The same table always gives the
+//! same model. A table of any width up to 36 channels can be scored, but the stack runs only one of 36.
 
 mod boost;
 mod score;

@@ -1,4 +1,7 @@
 //! Stamps between the robot's clock and the host's. Under simulated time, the two are one.
+//!
+//! The robot's clock is found from the stamps of its odometry. Without those the clouds' stamps serve, but
+//! never to put a command ahead of this computer. Poses and clouds may be on either clock.
 
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};

@@ -3,6 +3,9 @@
 //! The **rig frame** is the body frame as the reference sensor's configured mount has it. So the map
 //! is consistent whatever that mount's error, and two questions are left: where the body is in the
 //! rig ([`body`]), and where the other sensors are ([`overlap`]).
+//!
+//! A sensor whose view never overlaps the reference's map keeps its configured mount, and its heights count
+//! as doubtful.
 
 mod body;
 mod floor;

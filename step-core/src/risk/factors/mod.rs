@@ -1,7 +1,7 @@
 //! The sources of risk. Each is one function from a [`Patch`] to a mean and a deviation per cell.
 //!
-//! To add one: write its file, append a variant to [`Factor`] and to [`Factor::ALL`], and describe
-//! it in [`Factor::definition`]. The CVaR map and the report then include it.
+//! To add one: write its file, append a variant to [`Factor`] and to [`Factor::ALL`], define it in
+//! [`Factor::definition`], and word it in `diagnosis.rs`. The CVaR map and the report then include it.
 
 mod application;
 mod collision;

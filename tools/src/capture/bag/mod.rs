@@ -3,6 +3,17 @@
 //! `files` finds a bag's files. `sqlite`, `mcap` and `ros1` take them apart into messages, the last
 //! two through `chunked`. `wire` decodes a message, and `contents` says what each topic holds.
 //! `placing` applies TF.
+//!
+//! | Bag | Compression | Named by |
+//! |---|---|---|
+//! | ROS 2, MCAP | zstd or LZ4 chunks; zstd by file or message | Its folder, its `metadata.yaml`, or one file |
+//! | ROS 2, SQLite | zstd by file or message | The same |
+//! | ROS 1, format 2.0 | bzip2, LZ4 | Its file, or a folder with the parts of one split bag |
+//!
+//! Parts are read by their numbers, and a compressed file is unpacked into the temporary folder first.
+//! Times are the messages' own stamps. If those of the odometry and the points are on different clocks,
+//! they are matched by the times of recording. A few bad messages are skipped and counted; a topic with
+//! mostly bad ones is refused.
 
 mod chunked;
 mod contents;

@@ -1,4 +1,14 @@
 //! Finds a pose file's columns by the names that loggers and data sets give them.
+//!
+//! | Column | Names, in any case |
+//! |---|---|
+//! | Time | `t`, `time`, `timestamp`, `stamp`, or `sec` with `nsec` |
+//! | Position | `x`, `tx`, `px`, `pos_x`, `position.x` and the like |
+//! | Quaternion | `qx`, `q_x`, `quat_x`, `orientation.x` and the like |
+//!
+//! Times are seconds, unless the name ends in `ms`, `us` or `ns`, or the value is nanoseconds since 1970.
+//! The header may be a row or a `#` comment. A row that lacks a column, or has positions in another unit
+//! than metres, is refused.
 
 use anyhow::{Context, Result, bail, ensure};
 
