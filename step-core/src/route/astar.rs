@@ -35,6 +35,11 @@ pub trait Terrain {
     /// The cost of each cell width travelled into `cell`, from 1 to 1000. Infinity or NaN blocks it.
     fn cost(&mut self, cell: usize) -> f32;
 
+    /// What is added to that when the cell is entered by a step of these columns and rows. Asked after `cost`.
+    fn toll(&self, _cell: usize, _step: [f32; 2]) -> f32 {
+        0.0
+    }
+
     /// Whether nothing bars the move between two neighbouring cells, such as a wall on their edge.
     fn joins(&self, _from: usize, _to: usize) -> bool {
         true
@@ -259,6 +264,7 @@ impl<'a> Search<'a> {
             }
             return false;
         }
+        let cost = cost + terrain.toll(cell, MOVES[DIRECTION].map(|along| along as f32));
         let total = so_far.saturating_add((cost.clamp(1.0, MAX_COST) * length as f32 + 0.5) as u32);
         if total < known {
             if known != UNSEEN && self.moves[cell] & OPEN != 0 {

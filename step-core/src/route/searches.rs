@@ -65,6 +65,11 @@ impl Terrain for Ground<'_, '_> {
     }
 
     #[inline(always)]
+    fn toll(&self, cell: usize, step: [f32; 2]) -> f32 {
+        self.travel.edge_near(cell).toll(step)
+    }
+
+    #[inline(always)]
     fn exit_cost(&mut self, cell: usize) -> Option<f32> {
         let (cell, side) = (cell as u32, self.surroundings.risk.frame.side as u32);
         let (dx, dy) = ((cell % side) as f32 - self.target[0], (cell / side) as f32 - self.target[1]);

@@ -26,6 +26,13 @@ impl Smoother<'_, '_> {
         cell.map_or(f64::INFINITY, |cell| self.travel.cost(self.surroundings, cell).into())
     }
 
+    /// The same with the toll for passing through the point this way.
+    fn cost_along(&mut self, point: Vec2, way: Vec2) -> f64 {
+        let Some(cell) = self.surroundings.risk.frame.index_of(point) else { return f64::INFINITY };
+        let cost = self.travel.cost(self.surroundings, cell);
+        (cost + self.travel.edge_near(cell).toll([way.x as f32, way.y as f32])).into()
+    }
+
     /// Replaces runs of points by straight lines where that costs no more. A grid's eight
     /// directions would otherwise make a dog-leg of every open field.
     pub fn straighten(&mut self, points: &mut [[f64; 2]]) {
@@ -49,8 +56,8 @@ impl Smoother<'_, '_> {
         let (mut winding, mut straight) = (0.0, 0.0);
         for (i, pair) in run.windows(2).enumerate() {
             let [previous, point] = [pair[0], pair[1]].map(Vec2::from);
-            winding += self.cost_at(point).min(100.0) * (point - previous).norm();
-            straight += self.cost_at(from.lerp(&to, (i + 1) as f64 / steps));
+            winding += self.cost_along(point, point - previous).min(100.0) * (point - previous).norm();
+            straight += self.cost_along(from.lerp(&to, (i + 1) as f64 / steps), to - from);
             if straight.is_infinite()
                 || self.is_riskier(
                     from.lerp(&to, (i + 1) as f64 / steps),

@@ -2,7 +2,7 @@
 //!
 //! Costs are worked out a tile at a time, and only for tiles that a search enters.
 
-use super::edges::near_edges;
+use super::edges::{Edge, near_edges};
 use crate::arena::Arena;
 use crate::config::Robot;
 use crate::flight::Flight;
@@ -11,11 +11,10 @@ use crate::map::{Map, MapFrame, TILE, set_bits};
 use crate::numeric::{greater, lesser, square_roots};
 use crate::risk::RiskMap;
 
-/// The extra metres that one metre is worth if it has no room to spare, if the robot could only take it
-/// straight up or down, and if it is near a low straight edge.
+/// The extra metres that one metre is worth if it has no room to spare, and if the robot could only take
+/// it straight up or down.
 const SQUEEZE_WEIGHT: f32 = 4.0;
 const SIDE_SLOPE_WEIGHT: f32 = 6.0;
-const EDGE_WEIGHT: f32 = 8.0;
 /// The same near a place where the robot got into trouble.
 const TROUBLE_WEIGHT: f32 = 25.0;
 pub(crate) const MAX_TROUBLES: usize = 8;
@@ -30,6 +29,8 @@ const MOVES: usize = 3;
 const OVERSHOOT: f64 = 0.003;
 /// Clearance is measured out to this many cells.
 const MAX_REACH: f64 = 24.0;
+/// A quarter of a millimetre, so that 16 bits hold 16 m. A power of two keeps the products exact.
+const CLEARANCE_STEP: f32 = 1.0 / 4096.0;
 /// In place of a cost that has to be worked out again.
 const STALE: f32 = -1.0;
 /// Added to the cost of a cell where the robot may just fit, and then negated, until that is settled.
@@ -45,9 +46,11 @@ pub(crate) struct Surroundings<'s> {
 
 pub(crate) struct Travel<'a> {
     costs: &'a mut [f32],
-    /// From each cell's middle to the nearest obstacle, in metres, up to `comfortable`.
-    clearances: &'a mut [f32],
-    /// For each tile, which of the two are up to date.
+    /// From each cell's middle to the nearest obstacle, in steps of [`CLEARANCE_STEP`], up to `comfortable`.
+    clearances: &'a mut [u16],
+    /// The low edge near each cell; as fresh as the costs.
+    edges: &'a mut [Edge],
+    /// For each tile, whether costs and clearances are up to date.
     fresh: &'a mut [u8],
     /// The clearance that the robot's width needs, and that at which it can turn freely.
     pub least: f32,
@@ -70,7 +73,10 @@ const CLEARANCES: u8 = 2;
 
 impl<'a> Travel<'a> {
     pub const fn words(side: usize) -> usize {
-        2 * Arena::words::<f32>(side * side) + Arena::words::<u8>(side * side / (TILE * TILE))
+        Arena::words::<f32>(side * side)
+            + Arena::words::<u16>(side * side)
+            + Arena::words::<Edge>(side * side)
+            + Arena::words::<u8>(side * side / (TILE * TILE))
     }
 
     pub fn new(robot: &Robot, frame: &MapFrame, arena: &mut Arena<'a>) -> Self {
@@ -78,6 +84,7 @@ impl<'a> Travel<'a> {
         let travel = Self {
             costs: arena.take(frame.cells()),
             clearances: arena.take(frame.cells()),
+            edges: arena.take(frame.cells()),
             fresh: arena.take(frame.tiles().pow(2)),
             least: least as f32,
             comfortable: (robot.turning_radius() + 0.15)
@@ -169,7 +176,13 @@ impl<'a> Travel<'a> {
         if self.costs[cell] == STALE {
             self.work_out_tile(surroundings, cell);
         }
-        self.clearances[cell]
+        f32::from(self.clearances[cell]) * CLEARANCE_STEP
+    }
+
+    /// Valid once the cell's [`cost`](Self::cost) has been asked for.
+    #[inline(always)]
+    pub(super) fn edge_near(&self, cell: usize) -> Edge {
+        self.edges[cell]
     }
 
     /// That of a point's cell; none outside the map.
@@ -224,12 +237,13 @@ impl<'a> Travel<'a> {
         for (row, edges) in (bottom..).step_by(2).zip(near_edges(risk, [left, bottom], reach)) {
             let mut ground = [0.0; TILE];
             for (pair, costs) in ground.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-                let edge = if edges[pair] { EDGE_WEIGHT } else { 0.0 };
-                *costs = [self.ground_cost(surroundings, left / 2 + pair, row / 2) + edge; 2];
+                *costs = [self.ground_cost(surroundings, left / 2 + pair, row / 2); 2];
             }
             for first in [row, row + 1].map(|row| row * frame.side + left) {
+                self.edges[first..][..TILE].copy_from_slice(edges.map(|edge| [edge; 2]).as_flattened());
                 let cells = self.costs[first..][..TILE].iter_mut().zip(&self.clearances[first..][..TILE]);
                 for ((cost, &clearance), ground) in cells.zip(ground) {
+                    let clearance = f32::from(clearance) * CLEARANCE_STEP;
                     let squeeze = greater(self.comfortable - clearance, 0.0) * squeeze_scale;
                     let open = ground + SQUEEZE_WEIGHT * squeeze * squeeze;
                     let tight = if clearance < hopeless { f32::INFINITY } else { -open - UNSETTLED };
@@ -296,7 +310,9 @@ impl<'a> Travel<'a> {
         for (row, line) in squared.iter_mut().enumerate() {
             set_bits(risk.marks[tile].lethal[row]).for_each(|column| line[column] = 0.0);
             let cells = &mut self.clearances[(bottom + row) * frame.side + left..][..TILE];
-            cells.copy_from_slice(&line.map(|cells| cells * frame.resolution as f32));
+            cells.copy_from_slice(
+                &line.map(|cells| (cells * frame.resolution as f32 / CLEARANCE_STEP + 0.5) as u16),
+            );
         }
     }
 }
