@@ -279,9 +279,16 @@ mod tests {
             direction(i as f64 * core::f64::consts::TAU / 32.0).cast::<f32>().into()
         });
         let polygon = Polygon::hull(Vec2::zeros(), 1.0, &mut circle);
-        assert_eq!(
-            polygon.vertices[..polygon.count as usize],
-            [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]
-        );
+        assert_eq!(polygon.count as usize, MAX_VERTICES);
+        let corner =
+            |i: usize| polygon.centre() + Vec2::from(polygon.vertices[i % MAX_VERTICES].map(f64::from));
+        for i in 0..MAX_VERTICES {
+            let side = corner(i + 1) - corner(i);
+            for point in circle.map(|point| Vec2::from(point.map(f64::from))) {
+                assert!(side.perp(&(point - corner(i))) > -1e-5, "{point} lies outside side {i}");
+            }
+            // The corners of a bounding box would lie at 1.41.
+            assert!(corner(i).norm() < 1.1, "{}", corner(i));
+        }
     }
 }
