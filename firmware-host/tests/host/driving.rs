@@ -121,12 +121,14 @@ fn a_flood_on_either_socket_stops_the_robot_only_while_it_lasts() {
     set_off(&mut robot);
     for address in robot.addresses.clone() {
         robot.run_until("halted", |robot| {
-            // Pausing the host lets the flood outrun it, however little of a CPU this thread gets.
+            host.signal(Signal::SIGCONT);
+            std::thread::sleep(Duration::from_millis(20));
+            // The robot's own datagrams then meet a full socket, however little of a CPU this thread gets.
             host.signal(Signal::SIGSTOP);
             (0..4000).for_each(|_| _ = noise.send_to(&[0x55; 1206], address));
-            host.signal(Signal::SIGCONT);
             robot.command.state == State::Halted && robot.command.vx == 0.0
         });
+        host.signal(Signal::SIGCONT);
         robot.run_until_moving();
     }
     let status = robot.status();
