@@ -16,8 +16,9 @@ use crate::supervisor::Situation;
 
 /// Stairs are looked for once in this many planning steps.
 const STAIRS_EVERY: u32 = 5;
-/// A view that was too short must grow by this factor.
-const CLEARER: f64 = 2.0;
+/// The view must be this many times as long as a stop needs, since the thickest air is measured as about
+/// half as thick: while the robot drives, and once it has halted for that.
+const SPARE_SIGHT: [f64; 2] = [1.5, 3.0];
 /// A robot that stands still within this many metres of a mover is taken to be waiting for it.
 const COMPANY_RANGE: f64 = 4.0;
 
@@ -68,12 +69,9 @@ impl Planner<'_> {
     pub(super) fn check_senses(&mut self, now_ns: u64, fix: Option<&Fix>) {
         let is_blinded = |fix: &Fix| {
             let needed = self.robot.sight_distance(SLOWEST);
-            let route = self.router.path().ahead_of(fix.odometry.pose().position);
+            let spare = SPARE_SIGHT[usize::from(self.plan.fault == Some(Reason::PoorVisibility))];
             // Right at the body, echoes are left out as its own.
-            let ahead = route.first_metres(2.0 * needed).last();
-            // Once halted, it waits for air that is clearly better.
-            let spare = if self.plan.fault == Some(Reason::PoorVisibility) { CLEARER } else { 1.0 };
-            ahead.is_some_and(|ahead| {
+            self.router.look_ahead(fix.odometry.pose().position, 2.0 * needed).is_some_and(|ahead| {
                 f64::from(visibility(self.map.extinction_near(ahead, 0.6 * needed))) < spare * needed
             })
         };

@@ -153,6 +153,14 @@ impl<'a> Router<'a> {
         self.dead_end
     }
 
+    /// The place this many metres along the route; if there is none, that far into what bars it.
+    pub fn look_ahead(&self, from: Vec2, metres: f64) -> Option<Vec2> {
+        match self.destination.filter(|_| self.status.is_unreachable()) {
+            Some(to) => Some(self.dead_end + (to.point - self.dead_end).cap_magnitude(metres)),
+            None => self.path().ahead_of(from).first_metres(metres).last(),
+        }
+    }
+
     pub fn status(&self) -> Status {
         self.status
     }

@@ -84,12 +84,16 @@ fn a_wire_fence_is_lethal_even_in_dust() {
 
 #[test]
 fn air_that_is_too_thick_halts_the_robot_until_it_clears() {
-    let mut mission = start(behind(husky(dusty(0.5)).with_goal([8.0, 0.0])));
-    assert_enters(&mut mission, State::Halted, Reason::PoorVisibility, 12.0);
-    assert!(why(&mission).contains("too thick"), "{}", why(&mission));
-    assert_stays_still(&mut mission, 2.0);
-    mission.world.clear_media();
-    assert!(mission.run_until(20.0, |mission| mission.state() == State::Arrived), "{}", story(&mission));
+    // The thickest passes for a wall.
+    for free_path in [0.7, 0.5, 0.3] {
+        let mut mission = start(behind(husky(dusty(free_path)).with_goal([8.0, 0.0])));
+        mission.run_for(8.0);
+        assert_enters(&mut mission, State::Halted, Reason::PoorVisibility, 4.0);
+        assert!(why(&mission).contains("too thick"), "{}", why(&mission));
+        assert_stays_still(&mut mission, 2.0);
+        mission.world.clear_media();
+        assert!(mission.run_until(20.0, |mission| mission.state() == State::Arrived), "{}", story(&mission));
+    }
 }
 
 #[test]
