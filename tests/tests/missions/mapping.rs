@@ -61,7 +61,8 @@ fn a_loop_closure_leaves_one_wall_in_the_right_place() {
         }
     });
     keyframes.push(keyframe(&mission));
-    let ghost = Outline::between([2.0, 8.0], [0.5, 1.3]);
+    // Moving a cell and showing it each round by up to a cell, and a slope is felt two cells away.
+    let ghost = Outline::between([2.0, 8.0], [0.5, 1.1]);
     assert!(lethal_cells(&mission.pipeline, ghost).len() > 10, "the drift should have smeared the wall");
 
     mission.pipeline.handle(&Input::Stop).unwrap();

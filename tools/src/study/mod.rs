@@ -98,7 +98,7 @@ mod tests {
 
     #[test]
     fn caution_costs_distance_and_buys_safety() {
-        let study = Study::run(6, 0, || {}).unwrap();
+        let study = Study::run_on(TerrainKind::Doubtful, 6, 0, || {}).unwrap();
         let [bold, .., cautious] = study.levels()[..] else { panic!("too few levels") };
         assert!(bold.reached >= 5 && cautious.reached >= 5, "{bold:?} {cautious:?}");
         assert!(bold.mean_length_m > Some(7.7) && bold.mean_length_m < cautious.mean_length_m);
