@@ -56,10 +56,15 @@ pub(super) fn mark_passed(samples: &mut [Sample], expects_plants: bool, is_hazy:
     for sample in samples.iter_mut().filter(|sample| sample.has_echo()) {
         let (elevation, beyond) = (elevation_of(sample), 1.02 * sample.reach + 0.1);
         let index = beam_of(elevation);
-        let (own, offset) = (beams[index].reach > beyond, beams[index].elevation - elevation);
+        let Beam { reach, elevation: farthest, .. } = beams[index];
+        let (own, offset) = (reach > beyond, farthest - elevation);
+        // Rays that graze a floor or a roof end far apart too, but at nearly one height.
+        let is_level = (farthest * reach - elevation * sample.reach).abs()
+            < 0.5 * elevation.abs() * (reach - sample.reach);
+        let is_beside = |side: f32| (side * offset > -BESIDE) & !(is_level & (side * elevation > 0.0));
         let passes = |side: f32, next: &Beam| {
             // In haze, the edge of the view is given the benefit of the doubt.
-            (next.reach > beyond) | (own & ((side * offset > -BESIDE) | (is_hazy & (next.reach == 0.0))))
+            (next.reach > beyond) | (own & (is_beside(side) | (is_hazy & (next.reach == 0.0))))
         };
         let (beneath, above) = (passes(-1.0, &beams[index - 1]), passes(1.0, &beams[index + 1]));
         sample.label = if beneath & above { Label::PASSED } else { Label::NONE };
@@ -82,6 +87,27 @@ pub(super) fn mark_passed(samples: &mut [Sample], expects_plants: bool, is_hazy:
         };
         if is_unproved {
             sample.label = Label::PASSED;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn passed(places: impl Iterator<Item = [f32; 2]>) -> usize {
+        let mut samples: heapless::Vec<_, 64> =
+            places.map(|[reach, height]| Sample::new([reach, 0.0, height], 0, Kind::SOLID, 1)).collect();
+        mark_passed(&mut samples, false, false);
+        samples.iter().filter(|sample| sample.label == Label::PASSED).count()
+    }
+
+    #[test]
+    fn a_grazed_floor_or_roof_is_not_passed_but_echoes_along_one_ray_are() {
+        let reaches = || (0..50).map(|step| 2.5 + 0.02 * step as f32);
+        for height in [-0.17, 0.17] {
+            assert_eq!(passed(reaches().map(|reach| [reach, height])), 0);
+            assert!(passed(reaches().map(|reach| [reach, height * reach / 3.0])) > 35);
         }
     }
 }

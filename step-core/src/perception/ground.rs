@@ -24,6 +24,8 @@ const BINS: usize = 192;
 const BEND: f32 = 0.3;
 /// The farthest that a gradient is trusted beyond the last ground.
 const EXTRAPOLATION: f32 = 3.0;
+/// The farthest that the first ground is trusted towards the sensor.
+const EXTENSION: f32 = 0.6;
 /// Drops and missing echoes are judged out to here; farther rays graze too much to tell.
 const GAP_REACH: f32 = 8.0;
 /// A ray must meet the ground at least this steeply for its lack of an echo to mean anything.
@@ -249,6 +251,9 @@ impl Segmenter {
                 }
             }
             if accepted {
+                if self.profile.len() == 1 {
+                    self.extend_back(place, &bin);
+                }
                 if dropped || (interrupted && excess > tolerance) {
                     line = Line::new([bin.reach, bin.low], 0.0);
                 } else {
@@ -266,6 +271,18 @@ impl Segmenter {
             .push([line.end[0] + 2.0 * GAP_REACH, line.end[1] + 2.0 * GAP_REACH * line.slope.min(0.0)])
             .ok();
         shadows
+    }
+
+    /// Echoes that rays passed just short of a sector's first ground stand on that, rather than on the
+    /// robot's plane. A piece of a large cloud may start far out.
+    fn extend_back(&mut self, place: usize, first: &Bin) {
+        for &index in self.order[..place].iter().rev() {
+            let bin = &mut self.bins[usize::from(index)];
+            if bin.low.is_finite() || first.reach - bin.reach > EXTENSION {
+                break;
+            }
+            bin.ground = greater(first.low, bin.ground);
+        }
     }
 
     /// The spread of heights in one bin that ground cannot have.
