@@ -5,6 +5,7 @@ use wide::f32x4;
 
 use super::patch::{Bordered, SPAN};
 use crate::map::TILE;
+use crate::numeric::roots;
 
 /// Blocks along a tile's side.
 pub(crate) const BLOCKS: usize = TILE / 2;
@@ -74,8 +75,8 @@ impl Planes {
             };
             store(&mut planes.gradient[0], along_x * per_metre);
             store(&mut planes.gradient[1], along_y * per_metre);
-            store(&mut planes.slope, squared.sqrt() * per_metre);
-            store(&mut planes.roughness, (unexplained * share).fast_max(f32x4::splat(1e-12)).sqrt());
+            store(&mut planes.slope, roots(squared) * per_metre);
+            store(&mut planes.roughness, roots((unexplained * share).fast_max(f32x4::splat(1e-12))));
             store(&mut planes.seen, n * (1.0 / 36.0));
         }
         planes
