@@ -92,6 +92,7 @@ impl Controller {
     }
 
     /// Offers a plan, at any time before it is due. One that is late is ignored, giving false.
+    #[inline(never)]
     pub fn deliver(&mut self, plan: &Plan) -> bool {
         let in_time = self.due_step == Some(plan.due_step);
         if in_time {
@@ -105,6 +106,7 @@ impl Controller {
     }
 
     /// Runs one control step. At the planning rate, it also releases a planning step.
+    #[inline(never)]
     pub fn step(&mut self, now_ns: u64) -> (Command, Option<Release>) {
         self.wake(now_ns);
         if self.plan_is_due() {

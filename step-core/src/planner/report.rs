@@ -10,6 +10,7 @@ use crate::plan::{Fix, Plan, Release};
 const MAPPED_WITHIN: f64 = 0.15;
 
 impl Planner<'_> {
+    #[inline(never)]
     pub(super) fn report(&mut self, release: &Release, fix: Option<Fix>) -> &Plan {
         let (state, reason) = self.supervisor.state();
         let diagnosis = Diagnosis {

@@ -1,4 +1,6 @@
 //! The stages of the planning step, in their order. Each hands one module what it needs of the others.
+//!
+//! Those with large locals are never inlined, so that they share a microcontroller's call stack in turn.
 
 use super::Planner;
 use crate::flight::Flight;
@@ -80,6 +82,7 @@ impl Planner<'_> {
         self.plan.sight = self.perception.sight(now_ns);
     }
 
+    #[inline(never)]
     pub(super) fn find_stairs(&mut self, release: &Release) {
         self.steps = self.steps.wrapping_add(1);
         if self.robot.is_legged() && self.steps.is_multiple_of(STAIRS_EVERY) {
@@ -96,6 +99,7 @@ impl Planner<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn assess_risk(&mut self, release: &Release) {
         let changed = core::mem::take(&mut self.map.changed);
         if self.gaits.crouch.take_news() {
@@ -113,6 +117,7 @@ impl Planner<'_> {
         self.map.changed = changed;
     }
 
+    #[inline(never)]
     pub(super) fn find_route(&mut self, release: &Release, fix: &Fix) {
         self.router.catch_up(&mut self.risk, self.supervisor.troubles(), fix.doubt(release.pose_ns));
         let surroundings = Surroundings { map: &self.map, risk: &self.risk, flights: self.stairs.flights() };
@@ -124,6 +129,7 @@ impl Planner<'_> {
         self.gaits.update(release, self.router.path().ahead_of(release.pose.position), &surroundings);
     }
 
+    #[inline(never)]
     pub(super) fn supervise(&mut self, release: &Release, fix: &Fix) {
         let is_near = |mover: Mover| (mover.position - release.pose.position).norm() < COMPANY_RANGE;
         self.supervisor.update(&Situation {
@@ -142,6 +148,7 @@ impl Planner<'_> {
         });
     }
 
+    #[inline(never)]
     pub(super) fn plan_motion(&mut self, release: &Release, fix: &Fix) {
         let (route, travel) = self.router.path_and_costs();
         let (route, awaits_crouch) = (route.ahead_of(release.pose.position), self.gaits.crouch.is_awaited());
@@ -159,6 +166,7 @@ impl Planner<'_> {
     }
 
     /// Gives the guard all that the robot could reach before it has braked on this plan.
+    #[inline(never)]
     pub(super) fn gather_hazards(&mut self, release: &Release) {
         let robot = &self.robot;
         let reach = robot.turning_radius() + 0.3 * robot.max_speed + robot.stopping_distance();
@@ -167,6 +175,7 @@ impl Planner<'_> {
     }
 
     /// Starts the map afresh. The robot waits for a turn of its sensors, as at start-up.
+    #[inline(never)]
     fn forget(&mut self) {
         self.risk.scroll(&self.map.forget(), self.map.frame);
         self.router.forget();

@@ -89,6 +89,7 @@ struct Stream {
 
 impl Decoder {
     /// A decoder that has seen nothing yet.
+    #[inline(never)] // so that its temporaries do not stay on the caller's stack
     pub fn new(rays: Rays) -> Self {
         let stream = Stream {
             rays,
