@@ -71,6 +71,9 @@ struct CapacityTable {
     points: Option<f64>,
     expansions: Option<f64>,
     polygons: Option<f64>,
+    thinning: Option<f64>,
+    ceilings: Option<bool>,
+    registration: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -193,6 +196,8 @@ impl File {
         core.pose.rpy_deg = triple("pose.rpy_deg", &self.pose.rpy_deg, core.pose.rpy_deg)?;
         core.pose.clock_offset = self.pose.clock_offset.unwrap_or(core.pose.clock_offset);
         core.pose.calibrate = self.pose.calibrate.unwrap_or(core.pose.calibrate);
+        core.capacity.ceilings = self.capacity.ceilings.unwrap_or(core.capacity.ceilings);
+        core.capacity.registration = self.capacity.registration.unwrap_or(core.capacity.registration);
         self.set_counts(&mut core)?;
 
         ConfigError::within("the number of [[lidar]] tables", lidars.len(), 1, MAX_SENSORS)?;
@@ -210,13 +215,14 @@ impl File {
     /// Counts are read as any number, so that `200.0` passes and `-1` is told its range.
     fn set_counts(&self, core: &mut step_core::Config) -> Result<(), ConfigError> {
         type Setter = fn(&mut step_core::Config, u32);
-        let counts: [(&str, Option<f64>, Setter); 7] = [
+        let counts: [(&str, Option<f64>, Setter); 8] = [
             ("map.tiles", self.map.tiles, |core, n| core.capacity.map_tiles = n as usize),
             ("capacity.points", self.capacity.points, |core, n| core.capacity.points = n as usize),
             ("capacity.expansions", self.capacity.expansions, |core, n| {
                 core.capacity.expansions = n as usize
             }),
             ("capacity.polygons", self.capacity.polygons, |core, n| core.capacity.polygons = n as usize),
+            ("capacity.thinning", self.capacity.thinning, |core, n| core.capacity.thinning = n as usize),
             ("timing.control_hz", self.timing.control_hz, |core, n| {
                 // The other two are counted in control steps, so their defaults follow the rate.
                 let usual = core.timing;

@@ -107,6 +107,9 @@ fn keys(config: &Config) -> Vec<Key> {
         key("capacity.points", core.capacity.points, "Buffered for each sensor"),
         key("capacity.expansions", core.capacity.expansions, "Cells in one route search"),
         key("capacity.polygons", core.capacity.polygons, "Obstacle polygons near the robot"),
+        key("capacity.thinning", core.capacity.thinning, "One ray in this many is mapped"),
+        key("capacity.ceilings", core.capacity.ceilings, "`false` maps none, and never crouches"),
+        key("capacity.registration", core.capacity.registration, "`false` [trusts the poses](embedded.md#profiles)"),
 
         key("link.listen", link.listen, "For [the link](link.md)"),
         key("link.key_file", &link.key_file, "A [shared key](deployment.md#access) of 32 to 1024 bytes"),

@@ -44,7 +44,7 @@ fn every_key_of_the_core_reaches_it() {
     let text = "robot = { preset = 'spot', kappa = 0.1, max_speed = 1, stairs = false }
         map = { resolution = 0.05, tiles = 20 }
         timing = { control_hz = 100.0, plan_delay = 4 }
-        capacity = { points = 1024, expansions = 99, polygons = 9 }
+        capacity = { points = 1024, expansions = 99, polygons = 9, thinning = 2, ceilings = false, registration = false }
         [[lidar]]
         [[lidar]]
         xyz = [1, 0, 0.5]
@@ -61,6 +61,7 @@ fn every_key_of_the_core_reaches_it() {
     let (timing, capacity) = (&mut expected.timing, &mut expected.capacity);
     (timing.control_hz, timing.plan_every, timing.plan_delay) = (100, 5, 4);
     (capacity.map_tiles, capacity.points, capacity.expansions, capacity.polygons) = (20, 1024, 99, 9);
+    (capacity.thinning, capacity.ceilings, capacity.registration) = (2, false, false);
     let mut sensor = step_core::Sensor::new([1.0, 0.0, 0.5], [0.0, 30.0, 180.0]);
     (sensor.min_range, sensor.max_range, sensor.range_noise, sensor.range_noise_growth) =
         (0.5, 40.0, 0.02, 0.005);

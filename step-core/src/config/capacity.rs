@@ -24,6 +24,8 @@ pub struct Capacity {
     /// Whether sweeps are registered, and mounts calibrated. Without that, the outside poses place the
     /// rays, and only their jumps and their drift in height are taken out.
     pub registration: bool,
+    /// One ray in this many, on each scan line, is mapped. The guard still sees them all.
+    pub thinning: usize,
 }
 
 impl Capacity {
@@ -35,6 +37,7 @@ impl Capacity {
         polygons: 384,
         ceilings: true,
         registration: true,
+        thinning: 1,
     };
 
     /// A map of 48 by 48 cells, without ceilings or registration. With one sensor, it fits a microcontroller with 512 KiB
@@ -46,11 +49,14 @@ impl Capacity {
         polygons: 48,
         ceilings: false,
         registration: false,
+        thinning: 1,
     };
 
     pub(crate) fn validate(&self) -> Result<(), ConfigError> {
         within("map.tiles", self.map_tiles as f64, 3.0, 64.0)?;
         within("capacity.points", self.points as f64, 512.0, 1_048_576.0)?;
+        // Any sparser, and the speckle filter would not take a VLP-16's rays for neighbours.
+        within("capacity.thinning", self.thinning as f64, 1.0, 3.0)?;
         within("capacity.expansions", self.expansions as f64, 64.0, 1_048_576.0)?;
         within("capacity.polygons", self.polygons as f64, 8.0, 4096.0)
     }

@@ -7,6 +7,7 @@ use wide::f32x4;
 
 use super::scan_lines::{RAYS_PER_MISS, ScanLines, Verdict};
 use super::sweep::{Kind, Sample, Sweep};
+use super::thinning::Thinning;
 use crate::config::{Config, Sensor, TILE};
 use crate::estimator::Estimator;
 use crate::input::Point;
@@ -39,6 +40,7 @@ pub(super) struct Intake<'a> {
     rays: &'a mut [Ray],
     count: usize,
     lines: ScanLines,
+    thinning: Option<Thinning>,
     mounting: Mounting,
     /// The body's z axis in the sensor's frame.
     up: Vector3<f32>,
@@ -54,6 +56,7 @@ impl<'a> Intake<'a> {
             rays,
             count: 0,
             lines: ScanLines::new(sensor, config.resolution),
+            thinning: Thinning::new(config.capacity.thinning),
             up: mounting.rotation.row(2).transpose(),
             mounting,
             map_reach: (0.5 * (config.capacity.map_tiles * TILE) as f64 * config.resolution) as f32,
@@ -65,7 +68,11 @@ impl<'a> Intake<'a> {
     pub fn accept<'p>(&mut self, stamp_ns: u64, points: &'p [Point]) -> &'p [Point] {
         let (taken, rest) = points.split_at(points.len().min(self.rays.len() - self.count));
         let stamp_us = (stamp_ns / 1000) as u32;
+        let weight = self.thinning.as_ref().map_or(1, Thinning::weight);
         for point in taken {
+            if self.thinning.as_mut().is_some_and(|thinning| !thinning.keeps(point.ring)) {
+                continue;
+            }
             let [x, y, z] = point.position;
             let range = libm::sqrtf(x * x + y * y + z * z);
             let lift = self.up.dot(&Vector3::from(point.position));
@@ -93,8 +100,8 @@ impl<'a> Intake<'a> {
             };
             let count = match kind {
                 Kind::NO_ECHO => RAYS_PER_MISS,
-                _ if slot < self.count => self.rays[slot].count.saturating_add(1),
-                _ => 1,
+                _ if slot < self.count => self.rays[slot].count.saturating_add(weight),
+                _ => weight,
             };
             self.rays[slot] =
                 Ray { at: point.position, time_us, intensity: point.intensity, kind, count, sector: 0 };

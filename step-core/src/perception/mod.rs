@@ -13,6 +13,7 @@ mod scan_lines;
 mod scatter;
 mod sweep;
 mod tally;
+mod thinning;
 
 pub use cloud::{segment_ground, segment_words};
 use ground::Segmenter;
