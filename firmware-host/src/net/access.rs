@@ -16,7 +16,7 @@ use std::time::Instant;
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
-use super::socket::BUFFER_BYTES;
+use super::inbox::BUFFER_BYTES;
 use crate::HostError;
 
 /// The two directions differ, so that nothing can be reflected to its sender.

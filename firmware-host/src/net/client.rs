@@ -8,7 +8,8 @@ use step_core::{Diagnosis, Input};
 use step_hal::link::{FromStack, MAX_DATAGRAM, Message, Status, ToStack};
 
 use super::access::{self, FROM_HOST, Head, Key, TO_HOST};
-use super::socket::{self, BUFFER_BYTES};
+use super::inbox::BUFFER_BYTES;
+use super::socket;
 use crate::HostError;
 
 /// How long one answer may take before the question is asked again.

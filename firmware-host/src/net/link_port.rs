@@ -7,8 +7,9 @@ use step_core::InputError;
 use step_hal::link::{self, FromStack, MAX_DATAGRAM, Message, ToStack};
 
 use super::access::{Denial, Gate, Key, Sealer};
+use super::inbox::BUFFER_BYTES;
 use super::link_base::LinkBase;
-use super::socket::{self, BUFFER_BYTES, Socket};
+use super::socket::{self, Socket};
 use crate::HostError;
 use crate::config::Link;
 
@@ -95,7 +96,7 @@ impl LinkPort {
 
     /// Datagrams for which the kernel had no room.
     pub fn overflowed(&self) -> u64 {
-        self.socket.overflowed.into()
+        self.socket.overflowed().into()
     }
 
     pub fn wait(&self, timeout_ms: u16) {

@@ -2,6 +2,7 @@
 
 mod access;
 mod client;
+mod inbox;
 mod lidar_port;
 mod link_base;
 mod link_port;

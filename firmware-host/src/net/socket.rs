@@ -1,39 +1,21 @@
 //! A UDP socket that never blocks, and tells when the kernel took each datagram in.
 
-use std::io::{self, IoSliceMut};
+use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{self as unix, UnixDatagram};
 
 use nix::poll::{PollFd, PollFlags, poll};
-use nix::sys::socket::{
-    self, AddressFamily, ControlMessageOwned, MsgFlags, SockFlag, SockType, SockaddrStorage, recvmsg,
-    setsockopt, sockopt,
-};
-use nix::sys::time::TimeValLike;
+use nix::sys::socket::{self, AddressFamily, SockFlag, SockType, SockaddrStorage, setsockopt, sockopt};
 
+use super::inbox::{Datagram, Inbox};
 use crate::HostError;
-
-/// Longer than any datagram that the host takes, so that one cut short is seen to be too long.
-pub(super) const BUFFER_BYTES: usize = 2048;
-
-pub(super) struct Datagram {
-    pub length: usize,
-    pub sender: Option<SocketAddr>,
-    /// On the wall clock.
-    pub arrival_ns: u64,
-}
-
-/// Room for a timestamp and a count of drops, aligned as control messages must be.
-#[repr(align(8))]
-struct ControlBuffer([u8; 96]);
 
 pub(super) struct Socket {
     pub udp: UdpSocket,
     pub address: SocketAddr,
-    /// Datagrams for which the kernel had no room, modulo 2^32.
-    pub overflowed: u32,
+    inbox: Box<Inbox>,
     /// Keeps a second host off a port that is shared.
     _claim: Option<UnixDatagram>,
 }
@@ -59,34 +41,26 @@ impl Socket {
             // User-mode emulators lack these two, and the host can do without.
             let _ = setsockopt(&udp, sockopt::ReceiveTimestampns, &true);
             let _ = setsockopt(&udp, sockopt::RxqOvfl, &1);
-            Ok(Self { address: udp.local_addr()?, udp, overflowed: 0, _claim })
+            Ok(Self { address: udp.local_addr()?, udp, inbox: Inbox::new(), _claim })
         };
         bind().map_err(|error| HostError::new(format!("{key}: cannot listen on {address}"), error))
     }
 
+    /// What does not fit `buffer` is cut off.
     pub fn receive(&mut self, buffer: &mut [u8]) -> Option<Datagram> {
-        let mut control = ControlBuffer([0; _]);
-        let mut parts = [IoSliceMut::new(buffer)];
-        let fd = self.udp.as_raw_fd();
-        let message =
-            recvmsg::<SockaddrStorage>(fd, &mut parts, Some(&mut control.0), MsgFlags::empty()).ok()?;
-        let mut arrival_ns = None;
-        for control in message.cmsgs().into_iter().flatten() {
-            match control {
-                ControlMessageOwned::ScmTimestampns(time) => arrival_ns = Some(time.num_nanoseconds() as u64),
-                ControlMessageOwned::RxqOvfl(count) => self.overflowed = count,
-                _ => {}
-            }
-        }
-        let sender = message.address.and_then(|address| {
-            let v4 = address.as_sockaddr_in().map(|&v4| SocketAddr::from(v4));
-            v4.or(address.as_sockaddr_in6().map(|&v6| SocketAddr::from(v6)))
-        });
-        let arrival_ns = arrival_ns.unwrap_or_else(crate::system::wall_clock_ns);
-        Some(Datagram { length: message.bytes, sender, arrival_ns })
+        let (datagram, payload) = self.inbox.next(&self.udp)?;
+        let length = payload.len().min(buffer.len());
+        buffer[..length].copy_from_slice(&payload[..length]);
+        Some(Datagram { length, ..datagram })
     }
 
-    /// Sleeps until a datagram waits, a signal comes, or `timeout_ms` has passed.
+    /// Datagrams for which the kernel had no room, modulo 2^32.
+    pub fn overflowed(&self) -> u32 {
+        self.inbox.overflowed
+    }
+
+    /// Sleeps until a datagram waits, a signal comes, or `timeout_ms` has passed. Call it only once
+    /// `receive` has given none.
     pub fn wait(&self, timeout_ms: u16) {
         let _ = poll(&mut [PollFd::new(self.udp.as_fd(), PollFlags::POLLIN)], timeout_ms);
     }
@@ -109,4 +83,42 @@ pub(super) fn towards(peer: SocketAddr) -> io::Result<UdpSocket> {
         (SocketAddr::V6(_), false) => Ipv6Addr::UNSPECIFIED.into(),
     };
     UdpSocket::bind((local, 0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::system::{loopback, wall_clock_ns};
+
+    #[test]
+    fn bursts_of_any_size_keep_their_order_senders_and_stamps() {
+        let mut socket = Socket::bind("test", loopback(0), 1 << 20, false).unwrap();
+        let senders = [(); 2].map(|()| towards(socket.address).unwrap());
+        for burst in [0, 1, 19, 20, 21, 40, 45, 3] {
+            let began_ns = wall_clock_ns();
+            for index in 0..burst {
+                senders[index % 2].send_to(&vec![index as u8; index], socket.address).unwrap();
+            }
+            let mut buffer = [0; 32];
+            for index in 0..burst {
+                let datagram = socket.receive(&mut buffer).unwrap();
+                assert_eq!(buffer[..datagram.length], vec![index as u8; index.min(32)]);
+                assert_eq!(datagram.sender, senders[index % 2].local_addr().ok());
+                assert!((began_ns..=wall_clock_ns()).contains(&datagram.arrival_ns));
+            }
+            assert!(socket.receive(&mut buffer).is_none());
+        }
+    }
+
+    #[test]
+    fn drops_are_counted_after_datagrams_that_told_of_none() {
+        let mut socket = Socket::bind("test", loopback(0), 4096, false).unwrap();
+        let (sender, mut sent, mut received) = (towards(socket.address).unwrap(), 0, 0);
+        for burst in [1, 100, 1] {
+            (0..burst).for_each(|_| sent += sender.send_to(&[0], socket.address).unwrap());
+            received += std::iter::from_fn(|| socket.receive(&mut [0])).count();
+        }
+        assert!(received < sent);
+        assert_eq!(socket.overflowed() as usize, sent - received);
+    }
 }

@@ -20,6 +20,8 @@ use crate::{Config, Event, Feeder, HostError};
 /// Packets may fill half of the queue, and link messages three quarters. The rest is for releases
 /// and the base's reports, which cannot be put off: if they fill it, the planner has hung.
 const QUEUE_JOBS: usize = 4096;
+/// Between releases, the planner sleeps until this many jobs wait: a wake-up costs more than a packet does.
+const WAKE_JOBS: usize = 128;
 const QUEUE_PLANS: usize = 8;
 /// How long a planner is given to end, before the host ends without it.
 const END_PATIENCE: Duration = Duration::from_secs(2);
@@ -83,8 +85,11 @@ impl PlannerPort {
         self.has_overflowed |= self.jobs.push(Job::Event(event)).is_err();
     }
 
-    /// Lets the planner work through what was sent, and then through `release`.
+    /// Lets the planner work through what was sent, and then through `release`. Without one, a few jobs may wait.
     pub fn wake(&mut self, release: Option<Release>) {
+        if release.is_none() && QUEUE_JOBS - self.jobs.slots() < WAKE_JOBS {
+            return;
+        }
         if let Some(release) = release {
             self.releases += 1;
             self.awaited = Some(self.releases);
