@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks that the core drives a Cortex-M image within 512 KiB of RAM and of flash, and that x86-64 and
+# Checks that the core fits and drives a Cortex-M4, and a Cortex-M7 in real time, and that x86-64 and
 # aarch64 give the same commands, bit for bit. It installs packages of Debian 12, for which it needs root.
 set -euo pipefail
 tools=$PWD/target/x

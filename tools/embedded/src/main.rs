@@ -14,7 +14,7 @@ fn main() -> std::process::ExitCode {
         return ExitCode::from(2);
     };
     let replay = || -> Result<usize, Box<dyn std::error::Error>> {
-        Ok(step_embedded::replay(&std::fs::read(path)?, &mut vec![0; step_embedded::WORDS])?)
+        Ok(step_embedded::replay(&std::fs::read(path)?, &mut vec![0; step_embedded::Profile::M7.words()])?)
     };
     match replay() {
         Ok(commands) => {

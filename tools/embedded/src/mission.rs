@@ -22,4 +22,12 @@ impl Mission {
             Self::Legs => Robot::SPOT,
         }
     }
+
+    /// The place, from the start, and the heading.
+    pub(crate) fn goal(self) -> ([f32; 2], Option<f32>) {
+        match self {
+            Self::Wheels => ([9.0, 0.0], None),
+            Self::Legs => ([5.0, 0.4], Some(-0.5)),
+        }
+    }
 }

@@ -2,13 +2,10 @@
 
 use core::fmt;
 
-use step_core::{Capacity, Command, Config, ConfigError, InputError, Robot, Stack};
+use step_core::{Command, ConfigError, InputError, Stack};
 use step_hal::vlp16::{self, Decoder};
 
 use crate::record::Record;
-
-/// Words of storage that the stack needs.
-pub const WORDS: usize = Capacity::SMALL.words(1);
 
 /// Why a run or a replay ended early.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,6 +17,8 @@ pub enum Fault {
     Input(InputError),
     /// The decoder refused a packet.
     Packet(vlp16::Error),
+    /// The planner fell behind the control step.
+    Overrun,
     /// The tape is damaged or cut short at this byte.
     Tape(usize),
     /// The command on the tape, and the one that the replay gave in its place.
@@ -32,6 +31,7 @@ impl fmt::Display for Fault {
             Self::Config(cause) => write!(f, "a setting was refused: {cause}"),
             Self::Input(cause) => write!(f, "an input was refused: {cause}"),
             Self::Packet(cause) => write!(f, "a packet was refused: {cause}"),
+            Self::Overrun => f.write_str("the planner fell behind"),
             Self::Tape(offset) => write!(f, "the tape is damaged or cut short at byte {offset}"),
             Self::Differs(taped, ours) => write!(f, "the tape has {taped:?}, but the replay gives {ours:?}"),
         }
@@ -39,12 +39,6 @@ impl fmt::Display for Fault {
 }
 
 impl core::error::Error for Fault {}
-
-pub(crate) fn small_config(robot: Robot) -> Config {
-    let mut config = Config::new(robot);
-    (config.capacity, config.resolution) = (Capacity::SMALL, 0.2);
-    config
-}
 
 /// Passes a record's packet or input on. Other records hold nothing to pass.
 pub(crate) fn feed(decoder: &mut Decoder, stack: &mut Stack<'_>, record: &Record<'_>) -> Result<(), Fault> {
@@ -54,7 +48,7 @@ pub(crate) fn feed(decoder: &mut Decoder, stack: &mut Stack<'_>, record: &Record
             .decode(bytes, *arrival_ns, |batch| taken = stack.add_points(0, batch.stamp_ns, batch.points))
             .map_err(Fault::Packet)?,
         Record::Input(input) => taken = stack.handle(input),
-        Record::Start(_) | Record::Step(_) | Record::End => {}
+        Record::Start(..) | Record::Step(_) | Record::End => {}
     }
     taken.map_err(Fault::Input)
 }

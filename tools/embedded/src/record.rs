@@ -5,6 +5,7 @@ use step_core::{Command, Input};
 use step_hal::vlp16::PACKET_BYTES;
 
 use crate::mission::Mission;
+use crate::profile::Profile;
 
 /// The longest record once encoded, which is a packet.
 pub const MAX_RECORD_BYTES: usize = PACKET_BYTES + 16;
@@ -14,7 +15,7 @@ pub const MAX_RECORD_BYTES: usize = PACKET_BYTES + 16;
 #[expect(clippy::large_enum_variant, reason = "there is no heap to box an input on")]
 pub enum Record<'a> {
     /// A new stack was built for this mission.
-    Start(Mission),
+    Start(Profile, Mission),
     /// A datagram from the LiDAR.
     Packet {
         /// When it came.

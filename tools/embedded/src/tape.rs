@@ -3,7 +3,7 @@
 use step_core::{Command, Stack};
 use step_hal::vlp16::{Decoder, Rays};
 
-use crate::onboard::{Fault, feed, small_config};
+use crate::onboard::{Fault, feed};
 use crate::record::Record;
 
 /// Runs a tape's inputs through a new stack, and gives the number of commands, all bit-identical.
@@ -12,8 +12,10 @@ pub fn replay(tape: &[u8], storage: &mut [u64]) -> Result<usize, Fault> {
     let mut commands = 0;
     while offset == 0 || offset < tape.len() {
         let start = offset;
-        let Record::Start(mission) = read(tape, &mut offset)? else { return Err(Fault::Tape(start)) };
-        let mut stack = Stack::new(&small_config(mission.robot()), storage).map_err(Fault::Config)?;
+        let Record::Start(profile, mission) = read(tape, &mut offset)? else {
+            return Err(Fault::Tape(start));
+        };
+        let mut stack = Stack::new(&profile.config(mission), storage).map_err(Fault::Config)?;
         let mut decoder = Decoder::new(Rays::All);
         loop {
             match read(tape, &mut offset)? {
@@ -49,7 +51,7 @@ mod tests {
     use std::vec::Vec;
 
     use super::*;
-    use crate::{MAX_RECORD_BYTES, Mission, Observer, WORDS};
+    use crate::{MAX_RECORD_BYTES, Mission, Observer, Profile, drive};
 
     impl Observer for Vec<u8> {
         fn record(&mut self, record: &Record<'_>) {
@@ -58,23 +60,25 @@ mod tests {
     }
 
     #[test]
-    fn the_small_profile_drives_every_mission_and_its_tape_replays() {
-        let (mut tape, mut storage, mut steps) = (Vec::new(), vec![0; WORDS], 0);
-        for mission in Mission::ALL {
-            let outcome = mission.drive(&mut storage, &mut tape).unwrap();
-            assert!(outcome.is_success(), "{mission:?}: {outcome:?}");
-            steps += outcome.steps as usize;
+    fn each_profile_drives_every_mission_and_its_tape_replays() {
+        for profile in Profile::ALL {
+            let (mut tape, mut storage, mut steps) = (Vec::new(), vec![0; profile.words()], 0);
+            for mission in Mission::ALL {
+                let outcome = drive(profile, mission, &mut storage, &mut tape).unwrap();
+                assert!(outcome.is_success(), "{profile:?}, {mission:?}: {outcome:?}");
+                steps += outcome.steps as usize;
+            }
+            assert_eq!(replay(&tape, &mut storage), Ok(steps));
         }
-        assert_eq!(replay(&tape, &mut storage), Ok(steps));
     }
 
     #[test]
     fn a_replay_notices_the_sign_of_a_zero_and_a_cut() {
-        let (config, mut storage) = (small_config(Mission::Wheels.robot()), vec![0; WORDS]);
+        let (config, mut storage) = (Profile::M4.config(Mission::Wheels), vec![0; Profile::M4.words()]);
         let command = Stack::new(&config, &mut storage).unwrap().step(1);
         let tape_of = |command: Command| {
             let mut tape = Vec::new();
-            for record in [Record::Start(Mission::Wheels), Record::Step(command), Record::End] {
+            for record in [Record::Start(Profile::M4, Mission::Wheels), Record::Step(command), Record::End] {
                 tape.record(&record);
             }
             tape

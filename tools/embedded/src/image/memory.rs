@@ -11,6 +11,9 @@ unsafe extern "C" {
     static _stack_start: u32;
 }
 
+/// The call stack has to leave this many bytes free, for the interrupts of real firmware.
+pub const SPARE_BYTES: usize = 4096;
+
 /// In bytes.
 pub struct Usage {
     /// Code, constants and the first values of statics.
@@ -22,14 +25,19 @@ pub struct Usage {
     pub free: usize,
 }
 
-pub fn usage() -> Usage {
+/// The bytes that the call stack has never used, counted up to `limit`.
+pub fn free(limit: usize) -> usize {
     let (bottom, top) = (&raw const _stack_end, &raw const _stack_start);
-    let bytes = |from: *const u32, to: *const u32| to.addr() - from.addr();
     // SAFETY: start-up painted every word from `bottom` to `top`, and the scan stops at the first that
     // has been used since, which lies below every live frame.
     let is_painted =
         |&word: &usize| unsafe { bottom.wrapping_add(word).read_volatile() } == STACK_PAINT_VALUE;
-    let free = 4 * (0..bytes(bottom, top) / 4).take_while(is_painted).count();
+    4 * (0..limit.min(top.addr() - bottom.addr()) / 4).take_while(is_painted).count()
+}
+
+pub fn usage() -> Usage {
+    let (bottom, top, free) = (&raw const _stack_end, &raw const _stack_start, free(usize::MAX));
+    let bytes = |from: *const u32, to: *const u32| to.addr() - from.addr();
     let data = &raw const __sdata;
     Usage {
         flash: bytes(&raw const __vector_table, &raw const __sidata) + bytes(data, &raw const __edata),
