@@ -6,10 +6,12 @@ favours neither.
 
 import argparse
 import json
+import os
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,12 +19,14 @@ from typing import Any
 import numpy as np
 import pypatchworkpp
 import velodyne_decoder
+from numpy.typing import NDArray
 
 import qp_peers
 
 STREET = "vlp16/street_moving_gps_truncated.pcap"
-STREET_POSES = "vlp16/street_poses.tum"
 STREET_HEIGHT = 1.63
+
+Scan = NDArray[np.float32]
 
 
 @dataclass
@@ -39,8 +43,8 @@ class Line:
 @dataclass
 class Bench:
     data: Path
-    binaries: Path
     repeats: int
+    seconds: int
     worker: subprocess.Popen[str]
 
     def ask(self, request: str) -> Any:
@@ -50,10 +54,6 @@ class Bench:
         if not answer:
             raise SystemExit(f"the worker failed on: {request}")
         return json.loads(answer)
-
-    def stepctl(self, *arguments: object) -> Any:
-        command = [str(part) for part in (self.binaries / "stepctl", *arguments, "--json")]
-        return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def cpu_seconds(work: Callable[[Any], object], argument: object) -> float:
@@ -80,8 +80,7 @@ def compare_qp(bench: Bench) -> Iterator[Line]:
         return f"{np.median([answer.iterations for answer in answers]):.0f} iterations, error {error:.0e}"
 
     for name in qp_peers.PEERS:
-        ratio = np.median(best(name) / best("ours"))
-        remark = f"median ratio {ratio:.1f}; ours {quality('ours')}; theirs {quality(name)}"
+        remark = f"ours {quality('ours')}; theirs {quality(name)}"
         yield Line(f"QP, mean of {len(reference)}", name, best("ours").mean(), best(name).mean(), remark)
 
 
@@ -107,47 +106,75 @@ def compare_astar(bench: Bench) -> Iterator[Line]:
         yield Line(f"A* on {times[0]['name']}", "pathfinding", ours, theirs)
 
 
-class Patchwork:
-    """Patchwork++ at its defaults, on the whole turns of the street capture."""
-
-    def __init__(self, data: Path) -> None:
-        scans = [scan.points for scan in velodyne_decoder.read_pcap(str(data / STREET))][:-1]
-        # Column by column, as it would otherwise spend time on converting them.
-        self.scans = [np.asfortranarray(scan[:, :4]) for scan in scans]
-        parameters = pypatchworkpp.Parameters()
-        parameters.sensor_height = STREET_HEIGHT
-        self.segmenter = pypatchworkpp.patchworkpp(parameters)
-
-    def seconds_per_scan(self) -> float:
-        return float(np.mean([cpu_seconds(self.segmenter.estimateGround, scan) for scan in self.scans]))
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drops what native code prints."""
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as null:
+            os.dup2(null.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
-def compare_stack(bench: Bench) -> Iterator[Line]:
-    patchwork, ours, theirs = Patchwork(bench.data), [], []
-    options = "--height", STREET_HEIGHT, "--poses", bench.data / STREET_POSES, "--goal", "8,0"
-    with tempfile.TemporaryDirectory() as out:
-        for _ in range(4 * bench.repeats):
-            report = bench.stepctl("replay", bench.data / STREET, *options, "--out", out)
-            ours.append(report["cpu_ms_per_scan"] * 1e-3)
-            theirs.append(patchwork.seconds_per_scan())
-    yield Line("The whole stack, a street scan", "Patchwork++, segmenting only", min(ours), min(theirs))
+def segmenting_seconds(scans: list[Scan], height: float) -> float:
+    """Patchwork++'s mean time for a scan, at its defaults."""
+    parameters = pypatchworkpp.Parameters()
+    parameters.sensor_height = height
+    with silenced():
+        segmenter = pypatchworkpp.patchworkpp(parameters)
+    # Column by column, as it would otherwise spend time on converting them.
+    columns = [np.asfortranarray(scan) for scan in scans]
+    segmenter.estimateGround(columns[0])
+    return float(np.mean([cpu_seconds(segmenter.estimateGround, scan) for scan in columns]))
+
+
+def beside_patchwork(bench: Bench, task: str, request: str) -> Line:
+    """Has the worker drive a mission, and Patchwork++ segment the first sensor's scans of it."""
+    answers, theirs = [], []
+    with tempfile.NamedTemporaryFile() as file:
+        for _ in range(bench.repeats):
+            answers.append(answer := bench.ask(f"{request} {file.name}"))
+            points = np.fromfile(file.name, dtype="<f4").reshape(-1, 4)
+            scans = np.split(points, np.cumsum(answer["scan_sizes"])[:-1])
+            theirs.append(segmenting_seconds(scans, answer["height"]))
+    best = min(answers, key=lambda answer: answer["seconds_per_scan"])
+    remark = f"{np.mean(best['scan_sizes']):.0f} points a scan, {best['metres']:.0f} m driven"
+    if "megabytes" in best:
+        remark += f", {max(answer['megabytes'] for answer in answers):.1f} MB resident"
+        remark += f", {best['late_plans']} late plans"
+    return Line(task, "Patchwork++", best["seconds_per_scan"], min(theirs), remark)
+
+
+def compare_host(bench: Bench, clock: str = "link") -> Iterator[Line]:
+    pace = "lockstep" if clock == "link" else "real time"
+    for scene, sensors in ("yard", "one LiDAR"), ("cave", "three LiDARs"):
+        task = f"`step-host`, {sensors} in the {scene}, {pace}"
+        yield beside_patchwork(bench, task, f"host {scene} {clock} {bench.seconds}")
+
+
+def compare_cloud(bench: Bench) -> Iterator[Line]:
+    yield beside_patchwork(bench, "The core, a 128-beam cloud", f"cloud {bench.seconds / 4}")
 
 
 def compare_worst_step(bench: Bench) -> Iterator[Line]:
-    patchwork, passes, theirs = Patchwork(bench.data), [], []
+    street = [scan.points[:, :4] for scan in velodyne_decoder.read_pcap(str(bench.data / STREET))][:-1]
+    passes, theirs = [], []
     for _ in range(bench.repeats):
-        passes.append(bench.stepctl("bench", "--seconds", 4)["cases"])
-        theirs += [patchwork.seconds_per_scan() for _ in range(4)]
+        passes.append(bench.ask(f"steps {bench.seconds / 5}"))
+        theirs += [segmenting_seconds(street, STREET_HEIGHT) for _ in range(4)]
     for case in zip(*passes, strict=True):
-        if "cycle" not in case[0]["stages_ms"]:
-            continue  # the solver alone
-        longest = min(each["stages_ms"]["cycle"]["max"] for each in case) * 1e-3
-        load = f"{100 * min(each['core_share'] for each in case):.1f} % of one core"
-        yield Line(f"Longest planning step, {case[0]['name']}", "Patchwork++", longest, min(theirs), load)
+        # Every pass takes the same steps, so each step keeps its best time.
+        longest = np.min([each["seconds"] for each in case], axis=0).max()
+        yield Line(f"Longest planning step, `{case[0]['name']}`", "Patchwork++", longest, min(theirs))
 
 
-COMPARISONS = {
-    "stack": compare_stack,
+COMPARISONS: dict[str, Callable[[Bench], Iterator[Line]]] = {
+    "stack": compare_host,
+    "real-time": lambda bench: compare_host(bench, clock="system"),
+    "cloud": compare_cloud,
     "worst": compare_worst_step,
     "qp": compare_qp,
     "decode": compare_decoding,
@@ -159,7 +186,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/peers/run", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds vlp16/ and movingai/")
     parser.add_argument("--only", choices=COMPARISONS, nargs="+", default=list(COMPARISONS))
-    parser.add_argument("--repeats", type=int, choices=range(1, 101), metavar="N", default=5)
+    parser.add_argument("--repeats", type=int, choices=range(1, 101), metavar="N", default=3)
+    parser.add_argument(
+        "--seconds", type=int, choices=range(4, 601), metavar="S", default=20, help="of each mission"
+    )
     parser.add_argument("--binaries", type=Path, required=True, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if not (args.data / STREET).is_file():
@@ -167,11 +197,11 @@ def main() -> None:
 
     command = [args.binaries / "examples/worker"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as worker:
-        bench = Bench(args.data, args.binaries, args.repeats, worker)
+        bench = Bench(args.data, args.repeats, args.seconds, worker)
         lines = [line for name in args.only for line in COMPARISONS[name](bench)]
-    print("| Task | Peer | Ours (µs) | Theirs (µs) | Times faster | |\n|---|---|---|---|---|---|")
+    print("| Task | Peer | Ours (ms) | Theirs (ms) | Ratio | |\n|---|---|--:|--:|--:|---|")
     for line in lines:
-        times = f"{line.ours * 1e6:.1f} | {line.theirs * 1e6:.1f} | {line.theirs / line.ours:.2f}"
+        times = f"{line.ours * 1e3:.3g} | {line.theirs * 1e3:.3g} | {line.ours / line.theirs:.3g}"
         print(f"| {line.task} | {line.peer} | {times} | {line.remark} |")
 
 

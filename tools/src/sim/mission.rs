@@ -1,7 +1,7 @@
 //! The closed loop: simulated sensors, through the real decoder and stack, to a simulated base.
 
 use nalgebra::UnitQuaternion;
-use step_core::{Command, Config, Goal, Input, InputError, Reason, Sensor, State};
+use step_core::{Command, Config, Goal, Input, InputError, Odometry, Reason, Sensor, State};
 
 use super::flaws::Courier;
 use super::{Base, BaseSettings, Flaws, Lidar, LidarSettings, Mishap, Odometer, Pose, World, judge};
@@ -78,6 +78,33 @@ pub struct Transition {
     pub reason: Reason,
 }
 
+/// What the robot tells its stack.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Reading<'a> {
+    /// A LiDAR's datagram.
+    Packet {
+        /// The LiDAR's index in the config.
+        sensor: usize,
+        /// The UDP payload.
+        bytes: &'a [u8],
+        /// When it came.
+        arrival_ns: u64,
+    },
+    /// A pose from the localiser.
+    Pose(Odometry),
+}
+
+type Sink<'s> = dyn FnMut(&mut Pipeline<'_>, Reading<'_>) + 's;
+
+/// The decoder counts a packet that it refuses. To the stack, a pose that it refuses is an outage.
+fn feed(pipeline: &mut Pipeline<'_>, reading: Reading<'_>) {
+    match reading {
+        Reading::Packet { sensor, bytes, arrival_ns } => drop(pipeline.packet(sensor, bytes, arrival_ns)),
+        Reading::Pose(odometry) => drop(pipeline.handle(&Input::Odometry(odometry))),
+    }
+}
+
 /// A running scenario. Its public parts may be changed between steps.
 pub struct Mission<'a> {
     /// The surroundings.
@@ -131,7 +158,7 @@ impl<'a> Mission<'a> {
             travelled: 0.0,
             transitions: Vec::with_capacity(256),
         };
-        mission.report_pose(&mission.base.pose());
+        mission.report_pose(&mission.base.pose(), &mut feed);
         if let Some(goal) = goal {
             mission.go_to(goal)?;
         }
@@ -146,31 +173,8 @@ impl<'a> Mission<'a> {
 
     /// Moves everything on by one control step, and gives that step's command.
     pub fn step(&mut self) -> Command {
-        let period_ns = self.pipeline.config().timing.control_period_ns();
-        let before = self.base.pose();
-        let shaken = self.flaws.shaken(&before, self.base.speed(), self.time());
-        self.elapsed_ns += period_ns;
-        self.world.advance(period_ns as f64 * 1e-9);
-        self.base.advance(&self.world, &self.pipeline.command(), period_ns as f64 * 1e-9);
-        let pose = self.base.pose();
-        self.travelled += (pose.translation.vector - before.translation.vector).xy().norm();
-
-        let (now_ns, carried) = (self.now_ns(), self.flaws.shaken(&pose, self.base.speed(), self.time()));
-        for (sensor, lidar) in self.lidars.iter_mut().enumerate() {
-            lidar.advance(&self.world, [&shaken, &carried], period_ns, |packet| {
-                let arrival_ns = (EPOCH_NS + packet.sent_ns + NETWORK_DELAY_NS).min(now_ns);
-                // The decoder counts what it refuses.
-                let _ = self.pipeline.packet(sensor, &packet.bytes, arrival_ns);
-            });
-        }
-        if self.elapsed_ns - self.measured.0 >= ODOMETRY_PERIOD_NS {
-            self.report_pose(&pose);
-        }
-        if self.mishap.is_none() && self.elapsed_ns - self.judged_ns >= JUDGE_PERIOD_NS {
-            (self.judged_ns, self.mishap) = (self.elapsed_ns, judge(&self.world, &self.base));
-        }
-
-        let command = self.pipeline.step(now_ns);
+        self.advance(&self.pipeline.command(), &mut feed);
+        let command = self.pipeline.step(self.now_ns());
         let (state, reason) = (command.state, self.reason());
         if self.transitions.last().is_none_or(|last| (last.state, last.reason) != (state, reason)) {
             self.transitions.push(Transition { time: self.time(), state, reason });
@@ -178,7 +182,37 @@ impl<'a> Mission<'a> {
         command
     }
 
-    fn report_pose(&mut self, pose: &Pose) {
+    /// Moves the robot on by one control step for a stack that runs elsewhere, which `send` must feed.
+    pub fn step_remote(&mut self, command: &Command, mut send: impl FnMut(Reading<'_>)) {
+        self.advance(command, &mut |_, reading| send(reading));
+    }
+
+    fn advance(&mut self, command: &Command, sink: &mut Sink<'_>) {
+        let period_ns = self.pipeline.config().timing.control_period_ns();
+        let before = self.base.pose();
+        let shaken = self.flaws.shaken(&before, self.base.speed(), self.time());
+        self.elapsed_ns += period_ns;
+        self.world.advance(period_ns as f64 * 1e-9);
+        self.base.advance(&self.world, command, period_ns as f64 * 1e-9);
+        let pose = self.base.pose();
+        self.travelled += (pose.translation.vector - before.translation.vector).xy().norm();
+
+        let (now_ns, carried) = (self.now_ns(), self.flaws.shaken(&pose, self.base.speed(), self.time()));
+        for (sensor, lidar) in self.lidars.iter_mut().enumerate() {
+            lidar.advance(&self.world, [&shaken, &carried], period_ns, |packet| {
+                let arrival_ns = (EPOCH_NS + packet.sent_ns + NETWORK_DELAY_NS).min(now_ns);
+                sink(&mut self.pipeline, Reading::Packet { sensor, bytes: &packet.bytes, arrival_ns });
+            });
+        }
+        if self.elapsed_ns - self.measured.0 >= ODOMETRY_PERIOD_NS {
+            self.report_pose(&pose, sink);
+        }
+        if self.mishap.is_none() && self.elapsed_ns - self.judged_ns >= JUDGE_PERIOD_NS {
+            (self.judged_ns, self.mishap) = (self.elapsed_ns, judge(&self.world, &self.base));
+        }
+    }
+
+    fn report_pose(&mut self, pose: &Pose, sink: &mut Sink<'_>) {
         let (then_ns, before) = std::mem::replace(&mut self.measured, (self.elapsed_ns, *pose));
         let seconds = (self.elapsed_ns - then_ns).max(ODOMETRY_PERIOD_NS) as f64 * 1e-9;
         // The localiser reports the pose of its own unit.
@@ -191,8 +225,7 @@ impl<'a> Mission<'a> {
             self.courier.send(&self.flaws, odometry, seconds);
         }
         while let Some(odometry) = self.courier.receive(self.now_ns()) {
-            // To the stack, a pose that it refuses is an outage.
-            let _ = self.pipeline.handle(&Input::Odometry(odometry));
+            sink(&mut self.pipeline, Reading::Pose(odometry));
         }
     }
 

@@ -31,7 +31,7 @@ pub use height_field::HeightField;
 pub use judge::{Mishap, judge};
 pub use lidar::{LabelledPoint, Lidar, LidarSettings, Packet};
 pub use medium::Medium;
-pub use mission::{Mission, Scenario, Transition};
+pub use mission::{Mission, Reading, Scenario, Transition};
 pub use noise::undulation;
 pub(crate) use noise::{normal, uniform};
 pub(crate) use odometer::pose_of;

@@ -1,48 +1,20 @@
-//! The Rust half of `compare.py`: exports the inputs, and times one pass over them. Prints JSON.
+//! Times the QP solver, the decoder and the search.
 
 use std::hint::black_box;
-use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use cpu_time::ThreadTime;
 use serde_json::{Value, json};
 use step_core::internals::{Search, StageWork, Status, solve};
 use step_hal::vlp16::{Decoder, Rays};
-use step_peers::closed_loop;
 use step_peers::movingai::{Map, Route};
-use step_peers::sparse::SparseQp;
 use step_tools::capture::Capture;
 
-/// QPs from each closed-loop run.
-const QPS_PER_RUN: usize = 100;
 /// One route in this many is timed. The files are sorted by length, so all lengths are met.
 const ROUTE_STRIDE: usize = 100;
 
-/// Answers each line of standard input with one of standard output.
-fn main() -> Result<()> {
-    let mut runs = Vec::new();
-    for line in std::io::stdin().lines() {
-        let line = line?;
-        let answer = match line.split_once(' ').unwrap_or((&line, "")) {
-            ("qp-problems", _) => {
-                runs = closed_loop::runs(QPS_PER_RUN)?;
-                let sparse = |run: &Vec<Vec<_>>| run.iter().map(|stages| SparseQp::new(stages)).collect();
-                json!(runs.iter().map(sparse).collect::<Vec<Vec<_>>>())
-            }
-            ("qp", _) => runs.iter().flatten().map(|stages| time_qp(stages)).collect::<Result<_>>()?,
-            ("decode", path) => time_decoder(path)?,
-            ("astar", path) => {
-                Map::read_all(Path::new(path))?.iter().map(time_searches).collect::<Result<_>>()?
-            }
-            _ => bail!("unknown request: {line}"),
-        };
-        println!("{answer}");
-    }
-    Ok(())
-}
-
-fn time_qp(stages: &[step_core::internals::Stage]) -> Result<Value> {
+pub fn time_qp(stages: &[step_core::internals::Stage]) -> Result<Value> {
     // Like the MPC, and like the peers after their set-up, solve a problem that has just been written.
     let (stages, mut work) = (stages.to_vec(), vec![StageWork::EMPTY; stages.len()]);
     let start = Instant::now();
@@ -53,7 +25,7 @@ fn time_qp(stages: &[step_core::internals::Stage]) -> Result<Value> {
     Ok(json!({ "seconds": seconds, "iterations": outcome.iterations, "controls": controls }))
 }
 
-fn time_decoder(path: &str) -> Result<Value> {
+pub fn time_decoder(path: &str) -> Result<Value> {
     const PASSES: u32 = 10;
     let packets = Capture::open(path)?.collect::<Result<Vec<_>, _>>()?;
     let mut points = 0;
@@ -70,7 +42,7 @@ fn time_decoder(path: &str) -> Result<Value> {
     Ok(json!({ "seconds": seconds, "points": points / PASSES as usize, "packets": payloads }))
 }
 
-fn time_searches(map: &Map) -> Result<Value> {
+pub fn time_searches(map: &Map) -> Result<Value> {
     let mut storage = vec![0; Search::words(map.is_free.len())];
     let mut search = Search::new(&mut storage, map.is_free.len());
     let (mut ours, mut peer) = (0.0, 0.0);
