@@ -6,3 +6,5 @@ bin=$(realpath "${STEP_BIN:-target/release}")
 "$STEP_TEST_DATA/../field-data/run" --stepctl "$bin/stepctl"
 "$STEP_TEST_DATA/../proving-ground/run" --host "$bin/step-host" --seeds 0 \
     basic terrain flaws faults legged beyond barn perils wild
+# Its odd seeds go down.
+"$STEP_TEST_DATA/../proving-ground/run" --host "$bin/step-host" --seeds 1 stairs

@@ -5,7 +5,7 @@ use super::dynamics::{Dynamics, HORIZON, State, pose_of};
 use super::problem::Limits;
 use crate::config::Robot;
 use crate::flight::{Flight, Passage};
-use crate::geometry::{Twist, Vec2, bearing, wrap};
+use crate::geometry::{Pose, Twist, Vec2, bearing, wrap};
 use crate::route::{HARD_MARGIN, LEAD_IN, Path, Surroundings, Travel};
 
 /// Path points for which a speed is worked out: more than the horizon covers.
@@ -17,6 +17,8 @@ const CREEP_TURN: f64 = 0.12;
 /// place, to this speed at the least.
 const STRAYING: f64 = 0.07;
 const THREADING: f64 = 0.3;
+/// The most metres that a turn on the spot moves a legged robot.
+const TURNING_DRIFT: f64 = 0.2;
 
 /// How to follow a path.
 #[derive(Clone, Copy)]
@@ -35,6 +37,15 @@ impl Course<'_> {
     /// The flight, if a point is on it or on its run-up.
     fn passage_at(&self, point: Vec2) -> Option<Passage> {
         self.flight.filter(|passage| passage.flight.covers(point, Vec2::repeat(Flight::RUN_UP)))
+    }
+
+    /// The same for a robot. It stops to turn at the run-up's very edge, so that grows as it turns: or a
+    /// centimetre's drift would turn it back.
+    fn passage_under(&self, pose: Pose) -> Option<Passage> {
+        self.flight.filter(|passage| {
+            let turned = 0.5 * (1.0 + libm::cos(pose.heading - passage.heading()));
+            passage.flight.covers(pose.position, Vec2::repeat(Flight::RUN_UP + TURNING_DRIFT * turned))
+        })
     }
 }
 
@@ -136,7 +147,7 @@ impl<'p> PurePursuit<'p> {
         let speed = caution.min(1.0)
             * if *progress + 1.0 >= path.end() { profile.max(distance.min(0.3)) } else { profile };
 
-        let on_stairs = self.course.passage_at(pose.position);
+        let on_stairs = self.course.passage_under(pose);
         if let Some(heading) = on_stairs.map(|passage| passage.heading()).or(self.course.heading) {
             let to_target = on_stairs.map_or(to_target, |passage| {
                 pose.local(pose.position + passage.allowed(target - pose.position))
@@ -157,5 +168,34 @@ impl<'p> PurePursuit<'p> {
         let yaw_rate =
             turn_rate(error, limits, dynamics).abs().max(on_arc.min(limits.max_yaw_rate)).copysign(error);
         Twist::new(sense * speed, 0.0, yaw_rate)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_robot_that_turns_round_at_the_edge_of_the_run_up_stays_on_it() {
+        let flight = Flight {
+            centre: Vec2::zeros(),
+            axis: Vec2::x(),
+            half: Vec2::new(1.0, 0.8),
+            height: 0.0,
+            slope: 0.6,
+        };
+        let course = Course {
+            path: Path { points: &[[0.0; 2]; 2], spacing: 1.0 },
+            max_speed: 1.0,
+            without_turning: false,
+            heading: None,
+            flight: Some(Passage { flight, faces_down: false }),
+        };
+        let is_on = |beyond: f64, heading: f64| {
+            let position = Vec2::new(1.0 + Flight::RUN_UP + beyond, 0.3);
+            course.passage_under(Pose { position, heading }).is_some()
+        };
+        assert!(is_on(-0.01, 3.1) && !is_on(0.01, 3.1));
+        assert!([2.0, 1.0, 0.0].into_iter().all(|heading| is_on(0.05, heading)) && !is_on(0.3, 0.0));
     }
 }

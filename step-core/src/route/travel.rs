@@ -263,7 +263,7 @@ impl<'a> Travel<'a> {
             surroundings.flights.iter().find(|flight| flight.covers(place(), Vec2::new(Flight::RUN_UP, 0.0)))
         {
             // Stairs are met square on, and taken up the middle.
-            cost += SQUEEZE_WEIGHT * flight.local(place()).y.abs().min(0.5) as f32;
+            cost += SQUEEZE_WEIGHT * flight.local(place()).y.abs().min(1.0) as f32;
         } else if x * x + y * y > self.any_heading * self.any_heading {
             cost += SIDE_SLOPE_WEIGHT;
         }

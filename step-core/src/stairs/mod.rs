@@ -254,8 +254,9 @@ fn examine(map: &Map<'_>, flight: &Flight, robot: Vec2) -> Verdict {
 fn outline(map: &Map<'_>, plane: &Plane) -> Option<Flight> {
     let axis = plane.gradient.normalize();
     // The run of strips about the origin in which most cells are on the plane. Up to `gap` strips
-    // in a row may be unseen, as the treads behind the nosings are.
-    let run = |dimension: usize, across: core::ops::Range<f64>, gap: usize| {
+    // in a row may be unseen, as the treads behind the nosings are. A strip needs a `share` of the
+    // cells that those at the origin have.
+    let run = |dimension: usize, across: core::ops::Range<f64>, gap: usize, share: f32| {
         let mut votes = [[0u16; 2]; STRIPS];
         for cell in around(map, plane.origin) {
             let local = unrotate(cell.0 - plane.origin, axis);
@@ -264,10 +265,12 @@ fn outline(map: &Map<'_>, plane: &Plane) -> Option<Flight> {
                 strip[usize::from(plane.residual(cell).abs() < RIPPLE)] += 1;
             }
         }
+        let middle = votes[STRIPS / 2 - 2..][..4].iter().map(|&[_, on]| 0.25 * f32::from(on));
+        let least = share * middle.sum::<f32>();
         let reach = |strips: &mut dyn Iterator<Item = &[u16; 2]>| {
             let mut good = 0;
             for (index, &[off, on]) in strips.enumerate() {
-                if on > 2 * off {
+                if on > 2 * off && f32::from(on) >= least {
                     good = index + 1;
                 } else if off > 1 && off > on || index >= good + gap {
                     break;
@@ -277,9 +280,11 @@ fn outline(map: &Map<'_>, plane: &Plane) -> Option<Flight> {
         };
         -reach(&mut votes[..STRIPS / 2].iter().rev())..reach(&mut votes[STRIPS / 2..].iter())
     };
-    let along = run(0, -0.3..0.3, 4);
-    // The plane also grazes each landing, which is far wider than the flight.
-    let across = run(1, along.start + 0.4..along.end - 0.4, 1);
+    let along = run(0, -0.3..0.3, 4, 0.0);
+    // The plane also grazes each landing, which is far wider than the flight. From above, a few cells of
+    // the landing may be all that is seen beside it.
+    let end = (0.25 * (along.end - along.start)).max(0.4);
+    let across = run(1, along.start + end..along.end - end, 1, 0.33);
     let (low, high) =
         (Vec2::new(along.start + STRIP, across.start), Vec2::new(along.end - STRIP, across.end));
     let centre = plane.origin + rotate(0.5 * (low + high), axis);
