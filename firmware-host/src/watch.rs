@@ -17,24 +17,24 @@ use crate::system::prefaulted_queue;
 use crate::{Config, Event, HostError};
 
 /// The most layers that the planning thread copies after one plan. Those of a factor are computed anew.
-pub(crate) const SCENE_LAYERS: usize = 2;
+pub(crate) const PICTURE_LAYERS: usize = 2;
 const PATH_POINTS: usize = 4096;
 const QUEUE_EVENTS: usize = 4096;
 const QUEUE_STATUSES: usize = 16;
 
 /// A copy of what the planner knew after one plan, in the odometry frame.
-pub(crate) struct Scene {
-    /// The layers to copy next time; those past [`SCENE_LAYERS`] are ignored.
+pub(crate) struct Picture {
+    /// The layers to copy next time; those past [`PICTURE_LAYERS`] are ignored.
     pub wanted: Vec<Layer>,
     pub frame: Option<MapFrame>,
     pub body: Option<Odometry>,
     /// x, y and heading.
     pub route: Vec<[f64; 3]>,
     pub trajectory: Vec<[f64; 3]>,
-    cells: [Vec<f32>; SCENE_LAYERS],
+    cells: [Vec<f32>; PICTURE_LAYERS],
 }
 
-impl Scene {
+impl Picture {
     pub fn new(config: &Config) -> Self {
         let side = config.core.capacity.map_tiles * 16;
         // Unlike zeros, these touch every page, so none faults on the planning thread.
@@ -106,36 +106,36 @@ impl ControlOutlets {
     }
 }
 
-/// One scene goes back and forth between the planning thread and each watcher.
-pub(crate) struct ScenePort {
-    pub incoming: Consumer<Box<Scene>>,
-    outgoing: Producer<Box<Scene>>,
+/// One picture goes back and forth between the planning thread and each watcher.
+pub(crate) struct PicturePort {
+    pub incoming: Consumer<Box<Picture>>,
+    outgoing: Producer<Box<Picture>>,
 }
 
-impl ScenePort {
-    pub fn send(&mut self, scene: Box<Scene>) {
-        // The queue has room for the only scene that there is.
-        let _ = self.outgoing.push(scene);
+impl PicturePort {
+    pub fn send(&mut self, picture: Box<Picture>) {
+        // The queue has room for the only picture that there is.
+        let _ = self.outgoing.push(picture);
     }
 }
 
 /// The planning thread's end, for all watchers.
 #[derive(Default)]
-pub(crate) struct PlannerOutlets(Vec<ScenePort>);
+pub(crate) struct PlannerOutlets(Vec<PicturePort>);
 
 impl PlannerOutlets {
-    /// A scene that is sent to this port comes back after the next plan.
-    pub fn open_scenes(&mut self) -> ScenePort {
+    /// A picture that is sent to this port comes back after the next plan.
+    pub fn open_pictures(&mut self) -> PicturePort {
         let [(requests, requested), (answers, answered)] = [(); 2].map(|()| RingBuffer::new(1));
-        self.0.push(ScenePort { incoming: requested, outgoing: answers });
-        ScenePort { incoming: answered, outgoing: requests }
+        self.0.push(PicturePort { incoming: requested, outgoing: answers });
+        PicturePort { incoming: answered, outgoing: requests }
     }
 
     pub fn show(&mut self, planner: &Planner) {
         for port in &mut self.0 {
-            if let Ok(mut scene) = port.incoming.pop() {
-                scene.copy(planner);
-                port.send(scene);
+            if let Ok(mut picture) = port.incoming.pop() {
+                picture.copy(planner);
+                port.send(picture);
             }
         }
     }

@@ -8,7 +8,7 @@ use foxglove::{Context, McapCompression, McapWriteOptions};
 use super::view::View;
 use crate::config::Storage;
 use crate::recording::Recording;
-use crate::watch::Scene;
+use crate::watch::Picture;
 use crate::{Event, Feeder};
 
 /// Writes what the live view showed of a recorded run to `file`, as MCAP that Foxglove opens.
@@ -23,7 +23,7 @@ pub fn export(
     let (context, config) = (Context::new(), recording.config().clone());
     let options = McapWriteOptions::default().compression(Some(McapCompression::Lz4));
     let writer = context.mcap_writer_with_options(options).create(file)?;
-    let (mut view, mut scene) = (View::new(&context, &config)?, Scene::new(&config));
+    let (mut view, mut picture) = (View::new(&context, &config)?, Picture::new(&config));
     let (mut storage, mut feeder) = (Storage::default(), Feeder::default());
     let mut stack = config.stack(&mut storage)?;
     let (mut times_ns, mut is_faithful) = (None, true);
@@ -38,9 +38,9 @@ pub fn export(
             progress(now_ns.saturating_sub(first_ns) as f64 / 1e9);
         }
         view.show_event(times_ns.map_or(0, |(_, now_ns)| now_ns), &event);
-        if has_planned && view.wants(&mut scene) {
-            scene.copy(stack.planner());
-            view.show_scene(&scene);
+        if has_planned && view.wants(&mut picture) {
+            picture.copy(stack.planner());
+            view.show_picture(&picture);
             // Logging gives no error, so this is where a full disk shows.
             writer.flush()?;
         }

@@ -10,7 +10,7 @@ use super::Live;
 use super::view::View;
 use crate::peripherals::Peripherals;
 use crate::system::log;
-use crate::watch::{Poller, Scene};
+use crate::watch::{Picture, Poller};
 use crate::{Config, HostError};
 
 const POLL: Duration = Duration::from_millis(20);
@@ -35,8 +35,8 @@ pub(crate) fn serve(settings: &Live, config: &Config, host: &mut Peripherals) ->
     let server = server.message_backlog_size(BACKLOG).start_blocking().map_err(failed)?;
     log(format_args!("live view on ws://{}", SocketAddr::new(listen.ip(), server.port())));
 
-    let (mut events, mut scenes) = (host.control.open_events(), host.planner.open_scenes());
-    let mut spare = Some(Box::new(Scene::new(config)));
+    let (mut events, mut pictures) = (host.control.open_events(), host.planner.open_pictures());
+    let mut spare = Some(Box::new(Picture::new(config)));
     let settled = Arc::clone(&host.settled);
     let poller = Poller::spawn("step-live", POLL, move || {
         settled.get().into_iter().for_each(|config| view.set_mounts(config));
@@ -44,12 +44,12 @@ pub(crate) fn serve(settings: &Live, config: &Config, host: &mut Peripherals) ->
         for (now_ns, event) in std::iter::from_fn(|| events.pop().ok()).take(waiting) {
             view.show_event(now_ns, &event);
         }
-        if let Ok(scene) = scenes.incoming.pop() {
-            view.show_scene(&scene);
-            spare = Some(scene);
+        if let Ok(picture) = pictures.incoming.pop() {
+            view.show_picture(&picture);
+            spare = Some(picture);
         }
-        if let Some(scene) = spare.take_if(|scene| view.wants(scene)) {
-            scenes.send(scene);
+        if let Some(picture) = spare.take_if(|picture| view.wants(picture)) {
+            pictures.send(picture);
         }
     })?;
     // The channels close with their context.

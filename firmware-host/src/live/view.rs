@@ -18,7 +18,7 @@ use step_core::{Command, Factor, Goal, Input, Layer, Odometry, Point, Reason, St
 use step_hal::vlp16::{Decoder, Rays};
 
 use super::shapes::Pen;
-use crate::watch::{SCENE_LAYERS, Scene};
+use crate::watch::{PICTURE_LAYERS, Picture};
 use crate::{Config, Event};
 
 const FRAME_NS: u64 = 100_000_000;
@@ -58,7 +58,7 @@ pub(super) struct View {
     goal: Option<Goal>,
     mission: (State, Reason),
     frame_due_ns: u64,
-    scene_due_ns: u64,
+    picture_due_ns: u64,
 }
 
 fn channel<T: Encode>(context: &Arc<Context>, name: &str) -> Channel<T> {
@@ -120,7 +120,7 @@ impl View {
             goal: None,
             mission: Default::default(),
             frame_due_ns: 0,
-            scene_due_ns: 0,
+            picture_due_ns: 0,
         })
     }
 
@@ -156,30 +156,30 @@ impl View {
         }
     }
 
-    /// Whether it is time for a scene. If so, `scene` is told the layers that have waited longest.
-    pub fn wants(&mut self, scene: &mut Scene) -> bool {
+    /// Whether it is time for a picture. If so, `picture` is told the layers that have waited longest.
+    pub fn wants(&mut self, picture: &mut Picture) -> bool {
         let now_ns = self.pen.now_ns;
-        if now_ns < self.scene_due_ns {
+        if now_ns < self.picture_due_ns {
             return false;
         }
-        self.scene_due_ns = now_ns.saturating_add(FRAME_NS);
+        self.picture_due_ns = now_ns.saturating_add(FRAME_NS);
         self.layers.sort_by_key(|view| view.due_ns);
-        scene.wanted.clear();
+        picture.wanted.clear();
         let due = self.layers.iter_mut().filter(|view| view.due_ns <= now_ns && view.channel.has_sinks());
-        for view in due.take(SCENE_LAYERS) {
+        for view in due.take(PICTURE_LAYERS) {
             view.due_ns = now_ns.saturating_add(LAYER_NS);
-            scene.wanted.push(view.layer);
+            picture.wanted.push(view.layer);
         }
         true
     }
 
-    pub fn show_scene(&mut self, scene: &Scene) {
-        (self.pose, self.pen.floor) = (scene.body, scene.body.map_or(0.0, |body| body.position[2]));
-        self.log(&self.route, &self.pen.poses(&scene.route));
-        self.log(&self.trajectory, &self.pen.poses(&scene.trajectory));
-        for (layer, cells) in scene.layers() {
+    pub fn show_picture(&mut self, picture: &Picture) {
+        (self.pose, self.pen.floor) = (picture.body, picture.body.map_or(0.0, |body| body.position[2]));
+        self.log(&self.route, &self.pen.poses(&picture.route));
+        self.log(&self.trajectory, &self.pen.poses(&picture.trajectory));
+        for (layer, cells) in picture.layers() {
             if let (Some(frame), Some(view)) =
-                (scene.frame, self.layers.iter().find(|view| view.layer == layer))
+                (picture.frame, self.layers.iter().find(|view| view.layer == layer))
             {
                 self.log(&view.channel, &self.pen.grid(frame, cells));
             }

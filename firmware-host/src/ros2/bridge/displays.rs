@@ -15,7 +15,7 @@ use super::super::messages::{Header, Pose, PoseStamped, Time};
 use super::dds::RELIABLE;
 use super::{Bridge, lock};
 use crate::peripherals::Peripherals;
-use crate::watch::{Poller, Scene, ScenePort, heading_quaternion};
+use crate::watch::{Picture, PicturePort, Poller, heading_quaternion};
 use crate::{Config, HostError};
 
 const PATHS_EVERY: Duration = Duration::from_millis(100);
@@ -64,7 +64,7 @@ struct Displays {
     diagnostics: Publisher<DiagnosticArray>,
     bridge: Arc<Bridge>,
     robot: String,
-    scenes: ScenePort,
+    pictures: PicturePort,
     statuses: Consumer<Status>,
     /// The height at which flat things are drawn: the robot's.
     floor: f64,
@@ -82,13 +82,13 @@ pub(super) fn start(bridge: &Arc<Bridge>, config: &Config, host: &mut Peripheral
         diagnostics: bridge.dds.publisher("/diagnostics", "diagnostic_msgs/DiagnosticArray", RELIABLE)?,
         bridge: Arc::clone(bridge),
         robot: bridge.settings.resolve("step"),
-        scenes: host.planner.open_scenes(),
+        pictures: host.planner.open_pictures(),
         statuses: host.control.open_statuses(),
         floor: 0.0,
         risk_at: Instant::now(),
         diagnosed: (Instant::now(), Status::default()),
     };
-    displays.scenes.send(Box::new(Scene::new(config)));
+    displays.pictures.send(Box::new(Picture::new(config)));
     host.services.push(Box::new(Poller::spawn("step-ros-show", PATHS_EVERY, move || displays.update())?));
     Ok(())
 }
@@ -108,21 +108,21 @@ impl Displays {
                 self.diagnosed = (Instant::now(), status);
             }
         }
-        let Ok(mut scene) = self.scenes.incoming.pop() else { return };
+        let Ok(mut picture) = self.pictures.incoming.pop() else { return };
         let leg = |pair: &[[f64; 3]]| (pair[1][0] - pair[0][0]).hypot(pair[1][1] - pair[0][1]);
         *lock(&self.bridge.route) =
-            scene.route.last().map(|&[x, y, _]| (scene.route.windows(2).map(leg).sum(), [x, y]));
-        let _ = self.route.publish(self.path(&header, &scene.route));
-        let _ = self.trajectory.publish(self.path(&header, &scene.trajectory));
-        if let Some(grid) = self.grid(header, &scene) {
+            picture.route.last().map(|&[x, y, _]| (picture.route.windows(2).map(leg).sum(), [x, y]));
+        let _ = self.route.publish(self.path(&header, &picture.route));
+        let _ = self.trajectory.publish(self.path(&header, &picture.trajectory));
+        if let Some(grid) = self.grid(header, &picture) {
             let _ = self.risk.publish(grid);
         }
-        scene.wanted.clear();
+        picture.wanted.clear();
         if self.risk_at.elapsed() >= RISK_EVERY {
-            scene.wanted.extend([Layer::Cvar, Layer::Observed]);
+            picture.wanted.extend([Layer::Cvar, Layer::Observed]);
             self.risk_at = Instant::now();
         }
-        self.scenes.send(scene);
+        self.pictures.send(picture);
     }
 
     fn pose(&self, [x, y, heading]: [f64; 3]) -> Pose {
@@ -134,8 +134,8 @@ impl Displays {
         Path { header: header.clone(), poses: poses.iter().map(stamped).collect() }
     }
 
-    fn grid(&self, header: Header, scene: &Scene) -> Option<OccupancyGrid> {
-        let (frame, mut layers) = (scene.frame?, scene.layers());
+    fn grid(&self, header: Header, picture: &Picture) -> Option<OccupancyGrid> {
+        let (frame, mut layers) = (picture.frame?, picture.layers());
         let ((_, risks), (_, observed)) = (layers.next()?, layers.next()?);
         Some(OccupancyGrid {
             map_load_time: header.stamp,
