@@ -37,7 +37,7 @@ enum Action {
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
-    /// Check a config and the files that it names, and print what it comes to
+    /// Check a config, its slip model and its key, and print what it comes to
     Check {
         /// The config
         file: PathBuf,
@@ -81,7 +81,8 @@ fn check(path: &Path) -> Result<()> {
         if config.ros2.is_some() && !port.has_mount && (port.topic.is_some() || port.frame.is_some()) {
             writeln!(out, "lidar   {source}, where TF has it")?;
         } else {
-            writeln!(out, "lidar   {source}, at {:?} m, {:?} deg", sensor.xyz, sensor.rpy_deg)?;
+            let [xyz, rpy_deg] = [sensor.xyz, sensor.rpy_deg].map(|values| values.map(|value| value as f32));
+            writeln!(out, "lidar   {source}, at {xyz:?} m, {rpy_deg:?} deg")?;
         }
     }
     writeln!(
