@@ -26,8 +26,15 @@ impl Extent {
     }
 
     pub fn union(self, other: Self) -> Self {
-        let most = |axis: usize, half: u8| (self.0[axis] & half).max(other.0[axis] & half);
-        Self(core::array::from_fn(|axis| most(axis, 0xF0) | most(axis, 0x0F)))
+        // All eight halves at once, each in a byte of its own, where a borrow shows which is the less.
+        const LOW: u64 = 0x0F0F_0F0F_0F0F_0F0F;
+        let [ours, theirs] = [self, other].map(|extent| {
+            let bytes = u64::from(u32::from_le_bytes(extent.0));
+            (bytes | bytes << 28) & LOW
+        });
+        let is_ours = (((ours | !LOW) - theirs) >> 4 & (LOW / 15)) * 15;
+        let most = ours & is_ours | theirs & !is_ours;
+        Self(((most | most >> 28) as u32).to_le_bytes())
     }
 
     /// The least and the greatest value along one of the four axes, in steps.
@@ -84,6 +91,16 @@ impl Extent {
 mod tests {
     use super::*;
     use crate::random::Random;
+
+    #[test]
+    fn a_union_takes_the_greater_of_each_half() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..10_000 {
+            let [a, b] = [(); 2].map(|()| random.u32(..).to_le_bytes());
+            let most = |axis: usize| (a[axis] >> 4).max(b[axis] >> 4) << 4 | (a[axis] & 15).max(b[axis] & 15);
+            assert_eq!(Extent(a).union(Extent(b)), Extent(core::array::from_fn(most)));
+        }
+    }
 
     #[test]
     fn it_holds_its_points_and_hugs_a_slanting_wall() {
