@@ -72,6 +72,11 @@ impl Motion {
         self.attitude * Vector3::from(way)
     }
 
+    /// The other way round.
+    pub fn direction_in_body(&self, way: &Vector3<f32>) -> Vector3<f32> {
+        Vector3::from_fn(|axis, _| self.attitude.column(axis).dot(way))
+    }
+
     /// A point of the body frame, `share` of the way through the motion: its place in the map, and
     /// its arm from the body's origin along the map's axes.
     pub fn place(&self, point: [f32; 3], share: f32) -> (Vector3<f64>, Vector3<f32>) {

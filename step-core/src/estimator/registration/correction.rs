@@ -8,16 +8,33 @@ use nalgebra::{Matrix6, Vector3};
 use super::STEP;
 use super::degeneracy::{Observability, is_vertical};
 use super::matching::{Effort, Matcher};
+use super::scan::Scan;
 use super::window::{Update, Window};
 use crate::config::Robot;
 use crate::estimator::motion::{Screw, screw};
 
-/// The iterations of one step.
-const EFFORTS: [Effort; 3] = [
-    Effort { budget: 150, doubt: 0.15 },
-    Effort { budget: 150, doubt: 0.05 },
-    Effort { budget: 1100, doubt: 0.01 },
-];
+/// The first iterations of one step.
+const ROUGH: [Effort; 2] = [Effort { budget: 64, doubt: 0.15 }, Effort { budget: 64, doubt: 0.05 }];
+
+/// The most points that the last iteration matches, and how many each of them stands for.
+#[derive(Clone, Copy)]
+pub(super) struct Sampling {
+    pub budget: usize,
+    pub weight: f32,
+}
+
+impl Sampling {
+    /// Points on one plane share its error, so a few that stand for the rest say nearly as much.
+    pub fn of(scan: &Scan<'_>, has_points_to_spare: bool) -> Self {
+        const ALL: usize = 1100;
+        const FEW: usize = 400;
+        match has_points_to_spare {
+            true => Self { budget: FEW, weight: scan.len().clamp(FEW, ALL) as f32 / FEW as f32 },
+            false => Self { budget: ALL, weight: 1.0 },
+        }
+    }
+}
+
 /// The standard deviation of the speed at which a ground robot leaves the ground, in metres a second.
 const GROUNDED: f64 = 0.05;
 /// The standard deviation of the prior's velocity, in metres or radians a second: at first, and at best.
@@ -53,13 +70,14 @@ impl Expectation {
         matcher: &Matcher<'_>,
         prior: Option<Screw>,
         knows_gravity: bool,
+        sampling: Sampling,
     ) -> Observability {
         let is_known = |axis: &usize| knows_gravity || !(3..5).contains(axis);
         // Whatever the prior claims may have happened, however suddenly.
         let mut claimed = prior.map_or_else(Screw::zeros, |prior| (prior - window.newest_velocity()) / STEP);
         (0..6).filter(|axis| !is_known(axis)).for_each(|axis| claimed[axis] = 0.0);
         window.advance(&self.agility, &claimed);
-        let observability = match_points(window, matcher, prior.is_none());
+        let observability = match_points(window, matcher, prior.is_none(), sampling);
         if let Some(prior) = prior {
             (0..6).filter(is_known).for_each(|axis| self.follow_prior(window, &prior, axis));
             window.hold_to_map();
@@ -83,7 +101,12 @@ fn squared(value: f64) -> f64 {
     value * value
 }
 
-fn match_points(window: &mut Window<'_>, matcher: &Matcher<'_>, is_alone: bool) -> Observability {
+fn match_points(
+    window: &mut Window<'_>,
+    matcher: &Matcher<'_>,
+    is_alone: bool,
+    sampling: Sampling,
+) -> Observability {
     let vertical = matcher.geometry.blind().filter(|measure| is_alone && is_vertical(measure));
     let trust: Matrix6<f64> =
         vertical.map(|measure| measure * measure.transpose() / squared(GROUNDED * STEP)).sum();
@@ -91,10 +114,12 @@ fn match_points(window: &mut Window<'_>, matcher: &Matcher<'_>, is_alone: bool) 
     grounded.z = 0.0;
 
     let (mut update, mut observability) = (Update::default(), Observability::default());
-    for (iteration, effort) in EFFORTS.into_iter().enumerate() {
+    let fine = Effort { budget: sampling.budget, doubt: 0.01 };
+    for (iteration, effort) in ROUGH.into_iter().chain([fine]).enumerate() {
         let ends = window.ends(&update);
         let mut evidence =
-            matcher.compare(&ends, effort, (iteration + 1 == EFFORTS.len()).then_some(&mut observability));
+            matcher.compare(&ends, effort, (iteration == ROUGH.len()).then_some(&mut observability));
+        evidence.scale(sampling.weight.into());
         evidence.add_relative(&trust, &window.excess(&ends, &grounded));
         window.refine(&mut update, &evidence);
     }

@@ -5,8 +5,8 @@
 //! them, only planes that clearly face the motion count; with too few of those, none does.
 
 use nalgebra::{Matrix6, SymmetricEigen, Vector3, Vector6};
+use wide::f32x4;
 
-use super::matching::add_outer;
 use super::walls::Walls;
 use crate::estimator::motion::Screw;
 
@@ -49,7 +49,12 @@ impl Observability {
     pub fn add_inlier(&mut self, row: &Vector6<f32>, arm: &Vector3<f32>, faces: [bool; SUSPECTS]) {
         self.inliers += 1.0;
         self.squared_arms += arm.dot(arm);
-        add_outer(&mut self.scatter.data.0, &row.data.0[0], 1.0);
+        let [a, b, c, d, e, f] = row.data.0[0];
+        for (column, factor) in self.scatter.data.0.iter_mut().zip([a, b, c, d, e, f]) {
+            let [g, h, i, j, k, l] = *column;
+            let [g, h, i, j] = (f32x4::from([g, h, i, j]) + f32x4::from([a, b, c, d]) * factor).to_array();
+            *column = [g, h, i, j, k + e * factor, l + f * factor];
+        }
         self.support.iter_mut().zip(faces).for_each(|(support, faces)| *support += f32::from(faces));
     }
 
@@ -83,9 +88,9 @@ impl Geometry {
     /// Seconds over which a step's matches fade.
     const MEMORY: f64 = 0.25;
 
-    /// Takes in the matches of the next `seconds`.
-    pub fn observe(&mut self, observability: &Observability, seconds: f64) {
-        self.recent.blend((1.0 - seconds / Self::MEMORY) as f32, observability, 1.0);
+    /// Takes in the matches of the next `seconds`, each of which stands for `weight` points.
+    pub fn observe(&mut self, observability: &Observability, seconds: f64, weight: f32) {
+        self.recent.blend((1.0 - seconds / Self::MEMORY) as f32, observability, weight);
         self.analyse();
     }
 
@@ -154,6 +159,12 @@ impl Geometry {
     /// Whether enough points fall near the map's planes, and yet too few on them.
     pub fn is_contradicted(&self) -> bool {
         self.recent.inliers < MIN_AGREEMENT * self.recent.candidates && self.recent.candidates > MIN_INLIERS
+    }
+
+    /// Whether half of the matches would be enough.
+    pub fn is_ample(&self) -> bool {
+        self.recent.inliers >= 2.0 * MIN_INLIERS
+            && self.recent.support.iter().all(|&support| support >= 2.0 * MIN_SUPPORT)
     }
 
     /// Whether the points agree with the map.

@@ -2,7 +2,7 @@
 //!
 //! Each sensor's view is cut into bins of 2 degrees of elevation by 0.7 of bearing, or more nearby, and each
 //! bin gives one point a turn. That takes no ring numbers and no order of firing, and makes the work
-//! much the same for any sensor.
+//! much the same for any sensor. Where there are points to spare, a quarter of the rays are glanced at.
 
 use bytemuck::{Pod, Zeroable};
 use nalgebra::Vector3;
@@ -23,6 +23,10 @@ const LINE_HEIGHT: f32 = 0.0349;
 /// Bins along a line. Nearer than each of these ranges, in metres, two count as one.
 const BEARINGS: usize = 2 * SECTORS;
 const NEAR: [f32; 3] = [7.0, 2.4, 1.2];
+/// A glance takes the rays of this many nanoseconds, two shots of a VLP-16. The next begins after this many,
+/// in which a sensor at 600 rpm turns by two bins. Rays without times of their own all fall into one glance.
+const GLANCE_NS: u32 = 110_000;
+const GLANCE_PERIOD_NS: u32 = 385_000;
 /// A bin is open again after this many milliseconds: sooner than the fastest sensor has turned.
 const BIN_REST_MS: u16 = 30;
 /// For a sensor that is only being calibrated, that happens this many more times.
@@ -56,7 +60,11 @@ struct Source<'a> {
     lines: &'a mut [Line],
     marks: &'a mut [Mark],
     count: usize,
+    /// Whether the marks are in the order of their times, as all but a few sensors give them.
+    is_in_order: bool,
     newest_ns: Option<u64>,
+    /// The low bits of the time at which the latest glance began.
+    glance_ns: u32,
     /// When a batch last began in each wedge of its view, and first did so on that pass.
     visits_ns: &'a mut [[u64; 2]],
     /// The time between two passes over one wedge.
@@ -83,7 +91,9 @@ impl<'a> Feed<'a> {
                 lines: arena.take(used * LINES),
                 marks: arena.take(used * CAPACITY),
                 count: 0,
+                is_in_order: true,
                 newest_ns: None,
+                glance_ns: 0,
                 visits_ns: arena.take(used * WEDGES),
                 turn_ns: None,
             }
@@ -91,17 +101,28 @@ impl<'a> Feed<'a> {
         Self { sources, sensors }
     }
 
-    pub fn add(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
+    /// The reference sensor is only glanced at if it has points `to_spare`; the others always are.
+    pub fn add(&mut self, sensor: usize, stamp_ns: u64, points: &[Point], to_spare: bool) {
         self.sources[sensor].follow(stamp_ns, points);
         let halvings = if sensor == self.reference() { 0 } else { SPARE_HALVINGS };
         let (source, stamp_us) = (&mut self.sources[sensor], (stamp_ns / 1000) as u32);
-        for point in points.iter().filter(|point| point.has_echo) {
-            if let Some(mark) = source.pick(point, stamp_us.wrapping_add(point.offset_ns / 1000), halvings) {
-                let Some(slot) = source.marks.get_mut(source.count) else { return };
-                *slot = mark;
-                source.count += 1;
+        let period_ns = if to_spare || halvings > 0 { GLANCE_PERIOD_NS << halvings } else { GLANCE_NS };
+        let mut glance_ns = source.glance_ns.wrapping_sub(stamp_ns as u32);
+        for point in points {
+            let into_ns = point.offset_ns.wrapping_sub(glance_ns);
+            if (GLANCE_NS..period_ns).contains(&into_ns) {
+                continue;
+            } else if into_ns >= period_ns {
+                glance_ns = point.offset_ns;
+            }
+            if point.has_echo
+                && let Some(mark) =
+                    source.pick(point, stamp_us.wrapping_add(point.offset_ns / 1000), halvings)
+            {
+                source.push(mark);
             }
         }
+        source.glance_ns = glance_ns.wrapping_add(stamp_ns as u32);
     }
 
     /// The time of the newest ray of all.
@@ -133,20 +154,31 @@ impl<'a> Feed<'a> {
     }
 
     pub fn scan(&self, sensor: usize, span: Span) -> Scan<'_> {
-        let marks = &self.sources[sensor].marks[..self.sources[sensor].count];
-        let first = marks.iter().position(|mark| span.holds(mark)).unwrap_or(marks.len());
-        let end = marks.iter().rposition(|mark| span.holds(mark)).map_or(first, |last| last + 1);
-        Scan { marks: &marks[first..end], span, eye: self.sources[sensor].mounting.position }
+        let source = &self.sources[sensor];
+        let marks = &source.marks[..source.count];
+        let [first, end] = if source.is_in_order {
+            [span, span.next()].map(|span| marks.partition_point(|mark| span.is_after(mark)))
+        } else {
+            let first = marks.iter().position(|mark| span.holds(mark)).unwrap_or(marks.len());
+            [first, marks.iter().rposition(|mark| span.holds(mark)).map_or(first, |last| last + 1)]
+        };
+        Scan { marks: &marks[first..end.max(first)], span, eye: source.mounting.position }
     }
 
     pub fn drop_before(&mut self, sensor: usize, stamp_ns: u64) {
         let (since, source) = (Span { from_ns: stamp_ns, length_ns: 0 }, &mut self.sources[sensor]);
-        let mut kept = 0;
-        for index in 0..source.count {
-            source.marks[kept] = source.marks[index];
-            kept += usize::from(since.elapsed_us(&source.marks[index]) as i32 >= 0);
+        let count = core::mem::take(&mut source.count);
+        if core::mem::replace(&mut source.is_in_order, true) {
+            let first = source.marks[..count].partition_point(|mark| since.is_after(mark));
+            source.marks.copy_within(first..count, 0);
+            source.count = count - first;
+        } else {
+            for index in 0..count {
+                Some(source.marks[index])
+                    .filter(|mark| !since.is_after(mark))
+                    .inspect(|&mark| source.push(mark));
+            }
         }
-        source.count = kept;
     }
 
     pub fn drop_all_before(&mut self, stamp_ns: u64) {
@@ -163,6 +195,15 @@ impl<'a> Feed<'a> {
 }
 
 impl Source<'_> {
+    fn push(&mut self, mark: Mark) {
+        if let Some(last) = self.marks[..self.count].last() {
+            self.is_in_order &= mark.time_us.wrapping_sub(last.time_us) as i32 >= 0;
+        }
+        if let Some(slot) = self.marks.get_mut(self.count) {
+            (*slot, self.count) = (mark, self.count + 1);
+        }
+    }
+
     /// Follows the sensor's progress and its rate of spin.
     fn follow(&mut self, stamp_ns: u64, points: &[Point]) {
         let (Some(first), Some(last)) = (points.first(), points.last()) else { return };

@@ -5,6 +5,7 @@
 //! `[n, arm × n] · ((1 - s) a + s b)`.
 
 use nalgebra::{Matrix6, SMatrix, SVector, Vector3, Vector6};
+use wide::f32x4;
 
 use super::degeneracy::{Geometry, Observability};
 use super::scan::Scan;
@@ -28,6 +29,11 @@ pub(in crate::estimator) struct Evidence {
 }
 
 impl Evidence {
+    pub fn scale(&mut self, weight: f64) {
+        self.information *= weight;
+        self.gradient *= weight;
+    }
+
     /// Adds a measurement of the motion itself, which now exceeds it by `excess`.
     pub fn add_relative(&mut self, information: &Matrix6<f64>, excess: &Screw) {
         for (row, column, sign) in [(0, 0, 1.0), (0, 6, -1.0), (6, 0, -1.0), (6, 6, 1.0)] {
@@ -79,7 +85,7 @@ impl Matcher<'_> {
         mut observability: Option<&mut Observability>,
     ) -> Evidence {
         let motion = Motion::new(&ends.map(|end| end * self.correction));
-        let (mut information, mut gradient) = (SMatrix::<f32, 12, 12>::zeros(), SVector::<f32, 12>::zeros());
+        let mut sums = Sums::default();
         for (index, (mark, share)) in self.scan.points(effort.budget).enumerate() {
             let (place, arm) = motion.place(mark.at, share);
             let ray = motion.direction(self.scan.ray(mark));
@@ -90,9 +96,10 @@ impl Matcher<'_> {
             let normal = Vector3::from(contact.plane.normal);
             // Two scan lines on different surfaces make a plane too, which travels with the sensor.
             // The point's neighbours lie only on a true one, and not on one that has since gone.
+            let facing = motion.direction_in_body(&normal);
             let is_off =
-                |way: Vector3<f32>| normal.dot(&way).abs() > NEIGHBOUR_NOISE + NEIGHBOUR_SLOPE * way.norm();
-            if mark.neighbours.iter().any(|&way| is_off(motion.direction(way))) {
+                |way: Vector3<f32>| facing.dot(&way).abs() > NEIGHBOUR_NOISE + NEIGHBOUR_SLOPE * way.norm();
+            if mark.neighbours.iter().any(|&way| is_off(way.into())) {
                 continue;
             }
             let lever = arm.cross(&normal);
@@ -112,21 +119,45 @@ impl Matcher<'_> {
                 }
             }
 
-            let weight = INDEPENDENCE * agreement * agreement / variance;
-            let both = SVector::<f32, 12>::from_fn(|i, _| {
-                if i < 6 { sieved[i] * (1.0 - share) } else { sieved[i - 6] * share }
-            });
-            add_outer(&mut information.data.0, &both.data.0[0], weight);
-            gradient += both * (weight * contact.distance);
+            sums.add(&sieved, share, INDEPENDENCE * agreement * agreement / variance, contact.distance);
         }
-        Evidence { information: information.cast(), gradient: gradient.cast() }
+        sums.evidence()
     }
 }
 
-/// Adds `weight v vᵀ`, in a form that the compiler vectorises.
-pub(super) fn add_outer<const N: usize>(sum: &mut [[f32; N]; N], v: &[f32; N], weight: f32) {
-    for (column, factor) in sum.iter_mut().zip(v) {
-        let factor = factor * weight;
-        column.iter_mut().zip(v).for_each(|(entry, value)| *entry += value * factor);
+/// The evidence of the points so far, four entries at a time. The information is symmetric, so each column is
+/// summed only from the four that hold its diagonal.
+#[derive(Default)]
+struct Sums {
+    information: [[f32x4; 3]; 12],
+    gradient: [f32x4; 3],
+}
+
+impl Sums {
+    #[inline(always)]
+    fn add(&mut self, row: &Vector6<f32>, share: f32, weight: f32, distance: f32) {
+        let ([a, b, c, d, e, f], rest) = (row.data.0[0], 1.0 - share);
+        let both = [
+            f32x4::from([a, b, c, d]) * rest,
+            f32x4::from([e, f, a, b]) * f32x4::from([rest, rest, share, share]),
+            f32x4::from([c, d, e, f]) * share,
+        ];
+        for (block, columns) in self.information.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            let weighed = both[block] * weight;
+            self.gradient[block] += weighed * distance;
+            for (column, factor) in columns.iter_mut().zip(weighed.to_array()) {
+                (block..3).for_each(|four| column[four] += both[four] * factor);
+            }
+        }
+    }
+
+    fn evidence(&self) -> Evidence {
+        let entry = |fours: &[f32x4; 3], index: usize| f64::from(fours[index / 4].as_array()[index % 4]);
+        Evidence {
+            information: SMatrix::from_fn(|row, column| {
+                entry(&self.information[row.min(column)], row.max(column))
+            }),
+            gradient: SVector::from_fn(|row, _| entry(&self.gradient, row)),
+        }
     }
 }

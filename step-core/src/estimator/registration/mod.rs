@@ -22,7 +22,7 @@ mod walls;
 mod window;
 
 use acquire::Search;
-use correction::Expectation;
+use correction::{Expectation, Sampling};
 use degeneracy::is_vertical;
 pub(super) use degeneracy::{Geometry, Observability};
 use feed::Feed;
@@ -45,6 +45,7 @@ use crate::input::Point;
 /// From one pose to the next.
 pub(super) const STEP_NS: u64 = 25_000_000;
 const STEP: f64 = STEP_NS as f64 * 1e-9;
+
 /// A longer gap in the points, in seconds, or a clock that is set back further, loses the track.
 const MAX_GAP: f64 = 0.25;
 const MAX_SETBACK: f64 = 0.5;
@@ -119,7 +120,7 @@ impl<'a> Registration<'a> {
         if let Phase::Searching { from_ns, .. } = &mut self.phase {
             from_ns.get_or_insert(stamp_ns);
         }
-        self.feed.add(sensor, stamp_ns, points);
+        self.feed.add(sensor, stamp_ns, points, self.has_points_to_spare());
     }
 
     /// Works through the next points, if they are in. In a `hurry`, any of a step's points will do.
@@ -151,6 +152,11 @@ impl<'a> Registration<'a> {
 
     pub fn is_matched(&self) -> bool {
         matches!(self.phase, Phase::Following { .. }) && self.geometry.is_matched()
+    }
+
+    /// Whether fewer points would show every motion too. Without outside poses, all are needed against drift.
+    fn has_points_to_spare(&self) -> bool {
+        self.trusts_prior && self.is_matched() && self.surfaces.is_grown() && self.geometry.is_ample()
     }
 
     /// For each axis of motion, whether the points show it. x and y go together, as do roll and pitch.
@@ -249,21 +255,30 @@ impl<'a> Registration<'a> {
         let (may_carry_on, mut step) = (self.trusts_prior && prior.is_fresh(end_ns), Step::default());
         if steps >= POSES - 1 {
             let leaving = Span { from_ns: end_ns - (POSES as u64 - 1) * STEP_NS, ..span };
-            if may_carry_on || self.geometry.is_matched() {
-                let ends = [0, 1].map(|end| self.window.poses[end] * correction);
-                self.surfaces.add_scan(self.feed.scan(sensor, leaving), &Motion::new(&ends));
+            let motion = Motion::new(&[0, 1].map(|end| self.window.poses[end] * correction));
+            if may_carry_on && self.geometry.is_matched() && self.surfaces.is_grown() {
+                self.surfaces.top_up(self.feed.scan(sensor, leaving), &motion);
+            } else if may_carry_on || self.geometry.is_matched() {
+                self.surfaces.add_scan(self.feed.scan(sensor, leaving), &motion);
             }
             step.mapped_ns = Some(leaving.end_ns());
         }
         self.surfaces.age();
 
         let scan = self.feed.scan(sensor, span);
+        let sampling = Sampling::of(&scan, self.has_points_to_spare());
         let matcher =
             Matcher { surfaces: &self.surfaces, geometry: &self.geometry, scan, correction: *correction };
         let velocity = prior.velocity(span.from_ns, span.end_ns());
-        let observability =
-            self.expectation.step(&mut self.window, &matcher, velocity, prior.outside.knows_gravity);
-        self.geometry.observe(&observability, STEP);
+
+        let observability = self.expectation.step(
+            &mut self.window,
+            &matcher,
+            velocity,
+            prior.outside.knows_gravity,
+            sampling,
+        );
+        self.geometry.observe(&observability, STEP, sampling.weight);
 
         let is_trusted = self.assess(prior.is_fresh(end_ns));
         if is_trusted || may_carry_on {

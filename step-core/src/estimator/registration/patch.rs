@@ -30,7 +30,7 @@ pub(super) struct Grade {
 impl Grade {
     /// Which quarter of a voxel a coordinate from its centre lies in.
     fn part(&self, coordinate: f32) -> u32 {
-        ((coordinate * (4.0 / self.side) + 2.0) as u32).min(3)
+        [-0.25, 0.0, 0.25].iter().map(|share| u32::from(coordinate >= share * self.side)).sum()
     }
 }
 

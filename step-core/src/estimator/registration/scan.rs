@@ -3,6 +3,10 @@
 use bytemuck::{Pod, Zeroable};
 use nalgebra::Vector3;
 
+/// Its multiples spread evenly over all values. A fixed stride could fall in step with the scan lines; the
+/// golden ratio cannot.
+pub(super) const GOLDEN: u32 = 0x9E37_79B9;
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(in crate::estimator) struct Mark {
@@ -42,6 +46,10 @@ impl Span {
         mark.time_us.wrapping_sub((self.from_ns / 1000) as u32)
     }
 
+    pub(super) fn is_after(&self, mark: &Mark) -> bool {
+        (self.elapsed_us(mark) as i32) < 0
+    }
+
     pub(super) fn holds(&self, mark: &Mark) -> bool {
         u64::from(self.elapsed_us(mark)) < self.length_ns / 1000
     }
@@ -62,13 +70,15 @@ impl Scan<'_> {
         (Vector3::from(mark.at) - self.eye).into()
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.marks.len()
+    }
+
     /// At most `budget` points, evenly picked, each with its share of the way through the span.
     pub fn points(&self, budget: usize) -> impl Iterator<Item = (&Mark, f32)> {
         let per_us = 1000.0 / self.span.length_ns as f32;
-        // A fixed stride could fall in step with the scan lines; the golden ratio cannot.
         let limit = ((budget as u64) << 32) / self.marks.len().max(1) as u64;
-        let picked =
-            (0u32..).zip(self.marks).filter(move |(i, _)| u64::from(i.wrapping_mul(0x9E37_79B9)) < limit);
+        let picked = (0u32..).zip(self.marks).filter(move |(i, _)| u64::from(i.wrapping_mul(GOLDEN)) < limit);
         let within = picked.map(|(_, mark)| mark).filter(|mark| self.span.holds(mark));
         within.map(move |mark| (mark, self.span.elapsed_us(mark) as f32 * per_us))
     }

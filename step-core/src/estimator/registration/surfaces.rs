@@ -6,7 +6,7 @@
 use nalgebra::Vector3;
 
 use super::patch::{Grade, Patch, Plane};
-use super::scan::Scan;
+use super::scan::{GOLDEN, Scan};
 use crate::arena::Arena;
 use crate::estimator::motion::Motion;
 
@@ -22,6 +22,8 @@ const SECOND_CHANCE: u32 = 800;
 /// Steps after which a plane that is now seen only from behind gives way to that side's surface.
 const TURNOVER: u32 = 20;
 
+/// Steps for which a new map takes all that it can get.
+const GROWTH: u32 = 40;
 /// The sides share no factor, so a surface on one grid's boundary is inside the others' voxels.
 const GRADES: [Grade; 4] = [
     Grade { side: 0.43, thickness: 0.035, parts: 4, range: 15.0 },
@@ -52,17 +54,25 @@ pub(in crate::estimator) struct Surfaces<'a> {
     keys: &'a mut [u64],
     patches: &'a mut [Patch],
     step: u32,
+    /// The step at which the map was begun.
+    begun: u32,
 }
 
 impl<'a> Surfaces<'a> {
     pub const WORDS: usize = PATCHES + Arena::words::<Patch>(PATCHES);
 
     pub fn new(arena: &mut Arena<'a>) -> Self {
-        Self { keys: arena.take(PATCHES), patches: arena.take(PATCHES), step: 0 }
+        Self { keys: arena.take(PATCHES), patches: arena.take(PATCHES), step: 0, begun: 0 }
     }
 
     pub fn clear(&mut self) {
         self.keys.fill(0);
+        self.begun = self.step;
+    }
+
+    /// Whether what is in view has had the time to get its planes.
+    pub fn is_grown(&self) -> bool {
+        self.step.wrapping_sub(self.begun) > GROWTH
     }
 
     /// Lets one step of registration pass.
@@ -70,35 +80,41 @@ impl<'a> Surfaces<'a> {
         self.step = self.step.wrapping_add(1);
     }
 
+    /// Gives each point to every voxel that it lies in, as a map that is just begun needs.
     pub fn add_scan(&mut self, scan: Scan<'_>, motion: &Motion) {
         for (mark, share) in scan.points(SCAN_BUDGET) {
-            self.add(
-                &motion.place(mark.at, share).0,
-                motion.direction(scan.ray(mark)),
-                mark.range,
-                mark.lines,
-            );
+            let (place, ray) = (motion.place(mark.at, share).0, motion.direction(scan.ray(mark)));
+            (finest_level(mark.range)..GRADES.len())
+                .for_each(|level| self.add(&place, ray, mark.lines, level));
         }
     }
 
-    fn add(&mut self, place: &Vector3<f64>, ray: Vector3<f32>, range: f32, lines: u32) {
-        for (level, grade) in GRADES.iter().enumerate().filter(|(_, grade)| range < grade.range) {
-            let (key, within) = locate(place, level);
-            let slot = self.find(key).unwrap_or_else(|| self.claim(key));
-            let (unseen, patch) = (self.unseen(slot), &mut self.patches[slot]);
-            let is_behind = patch.is_behind(within - ray);
-            if is_behind && unseen <= TURNOVER {
-                continue;
-            }
-            if is_behind
-                || unseen > MEMORY
-                || (!patch.is_flat() && self.step.wrapping_sub(patch.born) > SECOND_CHANCE)
-            {
-                *patch = Patch::new(self.step);
-            }
-            patch.seen = self.step;
-            patch.add(within, within - ray, lines, grade);
+    /// Gives each point to one voxel: the smallest for half of them, the next for a quarter, and so on. A
+    /// voxel of twice the side spans four times the surface, so it still gets more points.
+    pub fn top_up(&mut self, scan: Scan<'_>, motion: &Motion) {
+        for ((mark, share), index) in scan.points(SCAN_BUDGET).zip(0u32..) {
+            let coarser = index.wrapping_add(self.step).wrapping_mul(GOLDEN).leading_zeros() as usize;
+            let level = (finest_level(mark.range) + coarser).min(GRADES.len() - 1);
+            self.add(&motion.place(mark.at, share).0, motion.direction(scan.ray(mark)), mark.lines, level);
         }
+    }
+
+    fn add(&mut self, place: &Vector3<f64>, ray: Vector3<f32>, lines: u32, level: usize) {
+        let (key, within) = locate(place, level);
+        let slot = self.find(key).unwrap_or_else(|| self.claim(key));
+        let (unseen, patch) = (self.unseen(slot), &mut self.patches[slot]);
+        let is_behind = patch.is_behind(within - ray);
+        if is_behind && unseen <= TURNOVER {
+            return;
+        }
+        if is_behind
+            || unseen > MEMORY
+            || (!patch.is_flat() && self.step.wrapping_sub(patch.born) > SECOND_CHANCE)
+        {
+            *patch = Patch::new(self.step);
+        }
+        patch.seen = self.step;
+        patch.add(within, within - ray, lines, &GRADES[level]);
     }
 
     /// The plane for the end of a ray that may be misplaced by `doubt` metres. Smaller voxels are passed
@@ -152,6 +168,11 @@ impl<'a> Surfaces<'a> {
         (self.keys[slot], self.patches[slot]) = (key, Patch::new(self.step));
         slot
     }
+}
+
+/// The smallest voxels for which points at this range are dense enough.
+fn finest_level(range: f32) -> usize {
+    GRADES.iter().filter(|grade| range >= grade.range).count()
 }
 
 /// The key of the voxel about a place, and the place from its centre. Keys repeat every 450 km.
