@@ -72,8 +72,8 @@ pub(crate) struct RiskMap<'a> {
     revision: Option<u32>,
     /// Tiles within this many metres are assessed as soon as they change.
     near: f64,
-    /// The blocks on each side of its middle one that the robot's width covers.
-    footprint: isize,
+    /// Whether the robot's width covers five blocks rather than three.
+    is_wide: bool,
     turn: usize,
 }
 
@@ -106,7 +106,7 @@ impl<'a> RiskMap<'a> {
             tail_factor: cvar::tail_factor(config.alpha),
             revision: None,
             near: robot.turning_radius() + robot.max_speed * (1.0 + robot.max_speed / robot.max_accel),
-            footprint: ((0.25 * robot.width / frame.resolution) as isize).clamp(1, 2),
+            is_wide: robot.width >= 8.0 * frame.resolution,
             turn: 0,
         };
         let unseen = risk.unseen();
@@ -161,9 +161,12 @@ impl<'a> RiskMap<'a> {
     ) {
         self.frame = inputs.map.frame;
         let revision = inputs.application.map(|application| application.layer.revision());
-        if tolerance != self.tolerance || revision != self.revision {
-            (self.tolerance, self.revision, self.tail_factor) =
-                (tolerance, revision, cvar::tail_factor(tolerance.alpha));
+        if tolerance != self.tolerance {
+            (self.tolerance, self.tail_factor) = (tolerance, cvar::tail_factor(tolerance.alpha));
+            // A first route is worth finding on the whole new map. One that is being driven can catch up.
+            if (0..changed.len()).any(&in_use) { Self::outdate(changed) } else { Self::invalidate(changed) }
+        }
+        if core::mem::replace(&mut self.revision, revision) != revision {
             Self::invalidate(changed);
         }
         // Ageing changes every tile, slowly: one a step is enough.

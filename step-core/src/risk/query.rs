@@ -82,21 +82,31 @@ impl RiskMap<'_> {
         (blocks, at - Vec2::new(column as f64, row as f64))
     }
 
-    /// The mean of a value over the blocks within `reach` of one.
+    /// The mean of a value over a square of blocks about one.
     #[inline(always)]
-    fn mean_around(&self, [column, row]: [isize; 2], reach: isize, value: impl Fn(&Block) -> f32) -> f32 {
-        let mut sum = 0.0;
-        for up in -reach..reach + 1 {
-            (-reach..reach + 1).for_each(|right| sum += value(self.block(column + right, row + up)));
+    fn mean_around<const SIDE: usize>(&self, middle: [isize; 2], value: impl Fn(&Block) -> f32) -> f32 {
+        let (side, mut sum) = (self.frame.side / 2, 0.0);
+        let [columns, rows] = middle.map(|at| -> [usize; SIDE] {
+            core::array::from_fn(|step| {
+                ((at + step as isize - SIDE as isize / 2).max(0) as usize).min(side - 1)
+            })
+        });
+        for row in rows {
+            columns.iter().for_each(|column| sum += value(&self.blocks[row * side + column]));
         }
-        sum / ((2 * reach + 1) * (2 * reach + 1)) as f32
+        sum / (SIDE * SIDE) as f32
     }
 
     /// The extra metres that one metre is worth, for the risk under a robot on this block. The route,
     /// its smoothing and the MPC all pay this one price.
     pub fn price_on(&self, block: [isize; 2]) -> f32 {
+        let under = if self.is_wide {
+            self.mean_around::<5>(block, Block::price)
+        } else {
+            self.mean_around::<3>(block, Block::price)
+        };
         // Half goes by the middle, so that two patches side by side are not as good as the better one.
-        0.5 * (self.block(block[0], block[1]).price() + self.mean_around(block, self.footprint, Block::price))
+        0.5 * (self.block(block[0], block[1]).price() + under)
     }
 
     /// That of a point's own block alone.
@@ -119,7 +129,7 @@ impl RiskMap<'_> {
 
     /// The mean CVaR of a point's block and its eight neighbours.
     pub fn risk_around(&self, point: Vec2) -> f64 {
-        self.mean_around(self.block_of(point), 1, |block| block.risk).into()
+        self.mean_around::<3>(self.block_of(point), |block| block.risk).into()
     }
 
     pub fn bumpiness_at(&self, point: Vec2) -> f64 {

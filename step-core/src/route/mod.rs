@@ -1,7 +1,7 @@
 //! The geometric planner: risk-aware A* to the goal, or to where the long memory leaves the map.
 //!
-//! A planning step runs at most one search. The route is searched again a few times a second, and
-//! at once if an obstacle has appeared on it.
+//! A planning step runs at most one search. The route is searched again a few times a second, less often
+//! while nothing about it changes, and at once if an obstacle has appeared on it.
 
 pub(crate) mod astar;
 mod edges;
@@ -31,6 +31,11 @@ use crate::risk::RiskMap;
 /// Seconds between searches, and between looks at the long memory.
 const SEARCH_PERIOD: f64 = 0.2;
 const MEMORY_PERIOD: f64 = 1.0;
+/// A route is kept for up to this many seconds while its cost stays within this share of what it was, and at
+/// least this many metres of it are left.
+const KEPT_FOR: f64 = 0.5;
+const SAME_COST: f32 = 0.05;
+const KEPT_LENGTH: f64 = 2.0;
 /// An obstacle is judged well from this many metres.
 const VIEWING_DISTANCE: f64 = 2.0;
 /// A goal shifts as the odometry frame does. Within this many metres, the route to it still serves.
@@ -95,6 +100,9 @@ pub(crate) struct Router<'a> {
     leg: Leg,
     /// Seconds until the next search.
     wait: f64,
+    /// Seconds since the route was found, and its cost then.
+    age: f64,
+    cost: f32,
     period: f64,
     budget: usize,
     /// Cells expanded by the last search of the local map.
@@ -133,6 +141,8 @@ impl<'a> Router<'a> {
             status: Status::Pending,
             leg: Leg::Direct,
             wait: 0.0,
+            age: 0.0,
+            cost: 0.0,
             period: config.timing.plan_period(),
             budget: config.capacity.expansions,
             expansions: 0,
@@ -224,8 +234,10 @@ impl<'a> Router<'a> {
             self.restart();
         }
         let Some(destination) = destination else { return };
-        self.wait -= self.period;
-        if self.wait > 1e-6 && !self.is_obstructed(surroundings, from) {
+        (self.wait, self.age) = (self.wait - self.period, self.age + self.period);
+        if (self.wait > 1e-6 || self.still_serves(surroundings, from))
+            && !self.is_obstructed(surroundings, from)
+        {
             return;
         }
         self.wait = SEARCH_PERIOD;
@@ -257,12 +269,13 @@ impl<'a> Router<'a> {
                 }
             }
             Leg::Via(point, left) => {
+                let elapsed = self.age.clamp(SEARCH_PERIOD, KEPT_FOR);
                 match self.search_to(
                     surroundings,
                     from,
                     Destination { point, tolerance: 8.0 * frame.resolution, ..destination },
                 ) {
-                    true if left > SEARCH_PERIOD => Leg::Via(point, left - SEARCH_PERIOD),
+                    true if left > elapsed => Leg::Via(point, left - elapsed),
                     true => Leg::Direct,
                     false => self.give_up(),
                 }
@@ -271,13 +284,31 @@ impl<'a> Router<'a> {
     }
 
     fn at_once(&mut self, leg: Leg) -> Leg {
-        self.wait = 0.0;
+        (self.wait, self.age) = (0.0, KEPT_FOR);
         leg
     }
 
     fn give_up(&mut self) -> Leg {
         (self.count, self.status) = (0, Status::Unreachable { viewpoint: self.viewpoint });
         Leg::Direct
+    }
+
+    /// Whether another search would most likely find the same route. A tight passage needs its middle afresh.
+    fn still_serves(&mut self, surroundings: &Surroundings<'_>, from: Vec2) -> bool {
+        let rest = self.path().ahead_of(from);
+        self.age < KEPT_FOR - 1e-6
+            && self.travel.mouth.is_none()
+            && rest.length() > KEPT_LENGTH
+            && (rest.at(rest.project(from, 0.0)) - from).norm() < surroundings.risk.frame.resolution
+            && (self.cost_of_route(surroundings) - self.cost).abs() < SAME_COST * self.cost
+    }
+
+    /// The sum over its points. Not finite if the robot does not fit at one of them.
+    fn cost_of_route(&mut self, surroundings: &Surroundings<'_>) -> f32 {
+        let cells = self.points[..self.count]
+            .iter()
+            .filter_map(|&point| surroundings.risk.frame.index_of(point.into()));
+        cells.map(|cell| self.travel.cost(surroundings, cell)).sum()
     }
 
     /// Whether the next few metres of the route now lead through an obstacle.
@@ -342,6 +373,7 @@ impl<'a> Router<'a> {
         let path = smooth::resample(draft, frame.resolution, self.points);
         self.loyalty.note(&path);
         (self.count, self.spacing, self.status) = (path.points.len(), path.spacing, Status::Found);
+        (self.age, self.cost) = (0.0, self.cost_of_route(surroundings));
         true
     }
 
