@@ -47,7 +47,9 @@ impl Mounting {
             rotation: Rotation3::from_euler_angles(roll, pitch, yaw).into_inner().cast(),
             position,
             body,
-            body_range: body.norm() + position.norm(),
+            body_range: (body.xy() + position.xy().abs())
+                .push((position.z + SELF_MARGIN).max(body.z - position.z))
+                .norm(),
             min_range: sensor.min_range as f32,
             max_range: sensor.max_range as f32,
             masks: masks.collect(),
@@ -59,22 +61,28 @@ impl Mounting {
         self.rotation * at + self.position
     }
 
+    /// How far a place in the sensor's frame is above the sensor, along the body's z axis.
+    #[inline(always)]
+    pub fn lift(&self, [x, y, z]: [f32; 3]) -> f32 {
+        self.rotation.m31 * x + self.rotation.m32 * y + self.rotation.m33 * z
+    }
+
     /// Whether a ray of this length is of any use.
     #[inline(always)]
     pub fn admits(&self, point: &Point, range: f32) -> bool {
         // Each comparison is false for NaN, which is thereby dropped.
         let usable = if point.has_echo {
-            range >= self.min_range && range <= self.max_range && !self.hits_body(point, range)
+            (range >= self.min_range) & (range <= self.max_range) && !self.hits_body(point, range)
         } else {
             range > 0.5 && range < 2.0
         };
-        usable && !self.is_masked(point, range)
+        usable && (self.masks.is_empty() || !self.is_masked(point, range))
     }
 
     fn hits_body(&self, point: &Point, range: f32) -> bool {
         range < self.body_range && {
             let at = self.to_body(point.position.into());
-            at.x.abs() < self.body.x && at.y.abs() < self.body.y && at.z < self.body.z
+            (at.x.abs() < self.body.x) & (at.y.abs() < self.body.y) & (at.z < self.body.z)
         }
     }
 

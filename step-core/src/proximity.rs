@@ -9,6 +9,7 @@ use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::{SECTORS, sector_of};
 use crate::input::Point;
 use crate::mounting::Mounting;
+use crate::numeric::{greater, lesser};
 use crate::plan::{FACES, Face};
 
 /// Echoes within this many metres of one range belong to one surface.
@@ -16,9 +17,13 @@ const DEPTH: f32 = 0.05;
 /// The least height of a face, in metres, and the fewest echoes on it.
 const MIN_HEIGHT: f32 = 0.1;
 const MIN_ECHOES: u8 = 4;
+/// Once a scan line has given that many of one surface, one echo in this many is enough.
+const STRIDE: u32 = 4;
 /// What is this many metres under the robot's top, and this much more for each metre ahead, may be a
 /// roof that it fits under once it has levelled out.
 const ROOF_DOUBT: [f32; 2] = [0.05, 0.1];
+/// A face is followed this many metres above the robot, so that one which only just reaches down to it counts.
+const OVERHEAD: f32 = 0.5;
 /// Seconds of driving at top speed that are looked at, beyond the stopping distance.
 const LOOK_AHEAD: f64 = 0.6;
 /// The longest that one pass over a bearing takes.
@@ -42,8 +47,8 @@ struct Surface {
 
 pub(crate) struct Proximity {
     mountings: heapless::Vec<Mounting, MAX_SENSORS>,
-    /// The last two ranges on each scan line.
-    ranges: [[f32; 2]; RINGS],
+    /// For each scan line, the last two ranges, and the echoes in a row that have been like theirs.
+    lines: [([f32; 2], u32); RINGS],
     surfaces: [Surface; FACES],
     faces: [Option<Face>; FACES],
     /// From the body's origin: how far to look, and the footprint's half length.
@@ -65,7 +70,7 @@ impl Proximity {
         let berth = BERTH + blind.fold(0.0, f64::max);
         Self {
             mountings: config.sensors.iter().map(|sensor| Mounting::new(sensor, robot)).collect(),
-            ranges: [[0.0; 2]; RINGS],
+            lines: [([0.0; 2], 0); RINGS],
             surfaces: [Surface::default(); FACES],
             faces: [None; FACES],
             reach: (robot.turning_radius() + robot.stopping_distance() + LOOK_AHEAD * robot.max_speed)
@@ -79,18 +84,25 @@ impl Proximity {
     }
 
     pub fn add_points(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
-        let farthest = self.reach + self.mountings[sensor].position.norm();
+        let (eye, stamp_us) = (self.mountings[sensor].position, (stamp_ns / 1000) as u32);
+        let farthest = self.reach + eye.norm();
+        // The ground itself would hide what stands behind it, and what is far overhead adds nothing to a face.
+        let (lowest, highest) =
+            (self.max_step - eye.z, self.height.max(self.max_vegetation) + OVERHEAD - eye.z);
         for point in points.iter().filter(|point| point.has_echo) {
             let [x, y, z] = point.position;
             let squared = x * x + y * y + z * z;
             if squared < farthest * farthest {
-                let (range, ranges) =
-                    (libm::sqrtf(squared), &mut self.ranges[usize::from(point.ring) % RINGS]);
-                let earlier = core::mem::replace(ranges, [range, ranges[0]]);
-                let mounting = &self.mountings[sensor];
-                if earlier.iter().all(|other| (other - range).abs() < DEPTH) && mounting.admits(point, range)
+                let (range, mounting) = (libm::sqrtf(squared), &self.mountings[sensor]);
+                let (ranges, run) = &mut self.lines[usize::from(point.ring) % RINGS];
+                let [last, earlier] = core::mem::replace(ranges, [range, ranges[0]]);
+                let is_alike = ((last - range).abs() < DEPTH) & ((earlier - range).abs() < DEPTH);
+                *run = run.wrapping_add(1)
+                    * u32::from(is_alike & (lowest..highest).contains(&mounting.lift(point.position)));
+                if (*run > 0) & ((*run <= u32::from(MIN_ECHOES)) | run.is_multiple_of(STRIDE))
+                    && mounting.admits(point, range)
                 {
-                    let time_us = ((stamp_ns / 1000) as u32).wrapping_add(point.offset_ns / 1000);
+                    let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
                     self.add_echo(mounting.to_body(point.position.into()).into(), time_us);
                 }
             }
@@ -98,16 +110,12 @@ impl Proximity {
     }
 
     fn add_echo(&mut self, [x, y, z]: [f32; 3], time_us: u32) {
-        // The ground itself would hide what stands behind it.
-        if z < self.max_step {
-            return;
-        }
         let (reach, bearing) = (libm::sqrtf(x * x + y * y), sector_of(x, y) * FACES / SECTORS);
-        let roof = self.height - ROOF_DOUBT[0] - ROOF_DOUBT[1] * (reach - self.half_length).max(0.0);
+        let roof = self.height - ROOF_DOUBT[0] - ROOF_DOUBT[1] * greater(reach - self.half_length, 0.0);
         let surface = &mut self.surfaces[bearing];
         let is_current = (time_us.wrapping_sub(surface.since_us) as i32).unsigned_abs() < PASS_US;
         if is_current && (reach - surface.reach).abs() < DEPTH {
-            (surface.low, surface.top) = (surface.low.min(z), surface.top.max(z));
+            (surface.low, surface.top) = (lesser(z, surface.low), greater(z, surface.top));
             surface.echoes = surface.echoes.saturating_add(1);
         } else if z < roof && reach < self.reach && (!is_current || reach < surface.reach) {
             *surface = Surface { reach, low: z, top: z, since_us: time_us, echoes: 1 };

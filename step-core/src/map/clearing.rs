@@ -5,7 +5,7 @@
 //! a rock under the lowest beam, or a beam above the ground's rays, is remembered.
 
 use super::cells::Solid;
-use super::frame::set_bits;
+use super::frame::{TILE, set_bits};
 use super::fusion::NEW_MS;
 use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
@@ -34,6 +34,11 @@ impl Map<'_> {
                 return;
             }
             let [left, bottom] = self.frame.corner_of(tile);
+            let is_empty =
+                self.body.confirmed[tile] == [0; TILE] && self.overhead.confirmed[tile] == [0; TILE];
+            if is_empty || !looks_towards(sweep, &eye, [left, bottom]) {
+                continue;
+            }
             let masks = self.body.confirmed[tile].into_iter().zip(self.overhead.confirmed[tile]);
             for (row, (body, overhead)) in masks.enumerate() {
                 for column in set_bits(body | overhead) {
@@ -94,6 +99,19 @@ impl Map<'_> {
             self.touch(spot);
         }
         loss
+    }
+}
+
+/// Whether a sweep may have rays in the direction of the tile that starts at this cell. Most are half a turn.
+fn looks_towards(sweep: &Sweep<'_>, eye: &Eye, corner: [usize; 2]) -> bool {
+    let [x, y] = [0, 1].map(|axis| (corner[axis] + TILE / 2) as f32 - eye.cell[axis]);
+    let (distance, side) = (libm::sqrtf(x * x + y * y), TILE as f32);
+    // From this far, the tile lies within a side of its middle.
+    distance < 1.5 * side || {
+        let [first, last] =
+            [-side, side].map(|aside| sector_of(x - aside / distance * y, y + aside / distance * x));
+        (first..=first + (last + SECTORS - first) % SECTORS)
+            .any(|sector| !sweep.sector(sector % SECTORS).is_empty())
     }
 }
 

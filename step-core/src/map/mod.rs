@@ -29,6 +29,7 @@ use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::Vec2;
 use crate::input::PoseDeviation;
 use crate::movers::Sighting;
+use crate::numeric::whole;
 use crate::perception::Sweep;
 
 /// A cell's risk depends on cells up to this far away.
@@ -216,9 +217,8 @@ struct Spot {
 impl Spot {
     /// From coordinates in cells; none outside the map.
     fn at(x: f32, y: f32, side: usize) -> Option<Self> {
-        // A negative coordinate wraps to a huge one.
-        let fine = [x, y].map(|v| (v * 256.0) as i32 as u32);
-        let [column, row] = fine.map(|v| (v >> 8) as usize);
+        let fine = [x, y].map(|v| whole(v * 256.0));
+        let [column, row] = fine.map(|v| v >> 8);
         (column < side && row < side).then(|| Self {
             column,
             row,

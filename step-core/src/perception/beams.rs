@@ -4,6 +4,7 @@
 //! order of points, so it serves any sensor.
 
 use super::sweep::{Kind, Label, Sample};
+use crate::numeric::whole;
 
 /// Beams from straight down to straight up.
 const BEAMS: usize = 64;
@@ -32,7 +33,7 @@ fn elevation_of(sample: &Sample) -> f32 {
 
 /// With an empty beam below the first and above the last.
 fn beam_of(elevation: f32) -> usize {
-    1 + (((elevation + 1.0) * (0.5 * BEAMS as f32)) as i32 as usize).min(BEAMS - 1)
+    1 + whole((elevation + 1.0) * (0.5 * BEAMS as f32)).min(BEAMS - 1)
 }
 
 /// A bit for the beam of an echo.
@@ -58,6 +59,11 @@ pub(super) fn mark_passed(samples: &mut [Sample], expects_plants: bool, is_hazy:
         let index = beam_of(elevation);
         let Beam { reach, elevation: farthest, .. } = beams[index];
         let (own, offset) = (reach > beyond, farthest - elevation);
+        // Most echoes are from a surface, behind which nothing was seen.
+        if !(own | ((beams[index - 1].reach > beyond) & (beams[index + 1].reach > beyond))) {
+            beams[index].ended = beams[index].ended.saturating_add(sample.rays);
+            continue;
+        }
         // Rays that graze a floor or a roof end far apart too, but at nearly one height.
         let is_level = (farthest * reach - elevation * sample.reach).abs()
             < 0.5 * elevation.abs() * (reach - sample.reach);

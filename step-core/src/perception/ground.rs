@@ -17,7 +17,7 @@
 
 use super::sweep::{Kind, Label, SECTORS, SHADOWS_PER_SECTOR, Sample, Sweep};
 use crate::config::Robot;
-use crate::numeric::{greater, lesser};
+use crate::numeric::{greater, lesser, whole};
 
 const BINS: usize = 192;
 /// The change of gradient that the ground may make between two candidates.
@@ -130,7 +130,7 @@ pub(super) struct Segmenter {
 /// Bins are 0.1 m long out to 6.4 m, then 32 to each doubling of distance.
 fn bin_of(reach: f32) -> usize {
     let doublings = (reach * (1.0 / 6.4)).to_bits().wrapping_sub(1f32.to_bits()) >> 18;
-    (if reach < 6.41 { (reach * 10.0) as i32 as usize } else { 64 + doublings as usize }).min(BINS - 1)
+    (if reach < 6.41 { whole(reach * 10.0) } else { 64 + doublings as usize }).min(BINS - 1)
 }
 
 /// Whether an echo may be from the ground, or from a face on it.

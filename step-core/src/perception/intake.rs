@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use nalgebra::{Isometry3, Vector3};
 use wide::f32x4;
 
-use super::scan_lines::{RAYS_PER_MISS, ScanLines, Verdict};
+use super::scan_lines::{RAYS_PER_MISS, ScanLines};
 use super::sweep::{Kind, Sample, Sweep};
 use super::thinning::Thinning;
 use crate::config::{Config, Sensor, TILE};
@@ -42,8 +42,6 @@ pub(super) struct Intake<'a> {
     lines: ScanLines,
     thinning: Option<Thinning>,
     mounting: Mounting,
-    /// The body's z axis in the sensor's frame.
-    up: Vector3<f32>,
     /// From the map's middle to its edge, in metres.
     map_reach: f32,
     noise: [f32; 2],
@@ -51,15 +49,14 @@ pub(super) struct Intake<'a> {
 
 impl<'a> Intake<'a> {
     pub fn new(sensor: &Sensor, config: &Config, rays: &'a mut [Ray]) -> Self {
-        let mounting = Mounting::new(sensor, &config.robot);
+        let map_reach = (0.5 * (config.capacity.map_tiles * TILE) as f64 * config.resolution) as f32;
         Self {
             rays,
             count: 0,
-            lines: ScanLines::new(sensor, config.resolution),
+            lines: ScanLines::new(sensor, config, map_reach),
             thinning: Thinning::new(config.capacity.thinning),
-            up: mounting.rotation.row(2).transpose(),
-            mounting,
-            map_reach: (0.5 * (config.capacity.map_tiles * TILE) as f64 * config.resolution) as f32,
+            mounting: Mounting::new(sensor, &config.robot),
+            map_reach,
             noise: [sensor.range_noise as f32, sensor.range_noise_growth as f32],
         }
     }
@@ -75,37 +72,36 @@ impl<'a> Intake<'a> {
             }
             let [x, y, z] = point.position;
             let range = libm::sqrtf(x * x + y * y + z * z);
-            let lift = self.up.dot(&Vector3::from(point.position));
             // What rises into the sky, or out of the map, says nothing about the ground or what is on it.
+            let lift = || self.mounting.lift(point.position);
             let is_aloft =
-                if point.has_echo { (range > self.map_reach) & (lift > 0.03 * range) } else { lift > 0.1 };
+                if point.has_echo { range > self.map_reach && lift() > 0.03 * range } else { lift() > 0.1 };
             if is_aloft || !self.mounting.admits(point, range) {
                 continue;
             }
-            // Some drivers give a lone echo twice, as the strongest and as the last.
-            if self.rays[..self.count].last().is_some_and(|last| last.at == point.position) {
-                continue;
-            }
             let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
-            let (slot, kind) = if point.has_echo {
+            let (kind, count) = if !point.has_echo {
+                if !self.lines.keeps_miss(point.ring, time_us) {
+                    continue;
+                }
+                (Kind::NO_ECHO, RAYS_PER_MISS)
+            } else if let Some(slot) = self.lines.supersede(point, range, time_us) {
+                let ray = &mut self.rays[slot];
+                (ray.at, ray.time_us, ray.intensity) = (point.position, time_us, point.intensity);
+                ray.count = ray.count.saturating_add(weight);
+                continue;
+            } else if self.rays[..self.count].last().is_some_and(|last| last.at == point.position) {
+                // Some drivers give a lone echo twice, as the strongest and as the last.
+                continue;
+            } else {
                 let support =
                     |slot: usize| self.rays.get_mut(slot).into_iter().for_each(|ray| ray.kind = Kind::SOLID);
-                let Verdict { slot, is_supported } =
-                    self.lines.judge(point, range, time_us, self.count, support);
-                (slot, if is_supported { Kind::SOLID } else { Kind::LONE })
-            } else if self.lines.keeps_miss(point.ring, time_us) {
-                (self.count, Kind::NO_ECHO)
-            } else {
-                continue;
+                let is_supported = self.lines.judge(point, range, time_us, self.count, support);
+                (if is_supported { Kind::SOLID } else { Kind::LONE }, weight)
             };
-            let count = match kind {
-                Kind::NO_ECHO => RAYS_PER_MISS,
-                _ if slot < self.count => self.rays[slot].count.saturating_add(weight),
-                _ => weight,
-            };
-            self.rays[slot] =
+            self.rays[self.count] =
                 Ray { at: point.position, time_us, intensity: point.intensity, kind, count, sector: 0 };
-            self.count = self.count.max(slot + 1);
+            self.count += 1;
         }
         rest
     }

@@ -5,8 +5,9 @@
 //! echoes into one cell, so those in the middle of a smooth run are thinned. Its ends are kept,
 //! since they are an obstacle's edges.
 
-use crate::config::Sensor;
+use crate::config::{Config, Sensor};
 use crate::input::Point;
+use crate::numeric::lesser;
 
 /// Scan lines that are followed. Points of other rings are trusted as they come.
 const RINGS: usize = 128;
@@ -16,10 +17,12 @@ const NEXT_SHOT_US: u32 = 80;
 /// Rays without an echo are kept this many microseconds apart.
 const MISS_SPACING_US: u32 = 150;
 pub(super) const RAYS_PER_MISS: u8 = 3;
-/// Kept echoes are at most this share of a cell apart, and this many radians, which leaves every
-/// line in every sector.
-const CELL_SHARE: f64 = 0.4;
+/// Kept echoes are at most this many radians apart, which leaves every line in every sector.
 pub(crate) const MAX_SPACING: f32 = 0.014;
+/// Within the map, they are also at most this share of a cell apart: for the first so many of a run, which
+/// may be all that a trunk or a stone gives, and from there on, where one in each cell is enough.
+const CELL_SHARES: [f64; 2] = [0.4, 0.9];
+const SHORT_RUN: u8 = 8;
 /// Echoes in a row that it takes to believe in a surface behind the one before.
 const BEHIND_RUN: u8 = 3;
 const NO_SLOT: u32 = u32::MAX;
@@ -40,18 +43,28 @@ struct Line {
     is_lone: bool,
     /// How many more echoes must agree with it.
     doubts: u8,
-    /// The direction of the latest echo, and of the last one that is kept for good.
-    direction: [f32; 3],
+    /// How many have been kept since the range last jumped.
+    run: u8,
+    /// Where the latest echo is.
+    position: [f32; 3],
+    /// The direction of the last echo that is kept for good, over the cosine of the angle that may follow it.
     anchor: [f32; 3],
     /// When a ray without an echo was last kept.
     miss_us: u32,
 }
 
-/// What to do with an echo.
-pub(super) struct Verdict {
-    /// Where to put it: the next free place, or that of an echo that it makes needless.
-    pub slot: usize,
-    pub is_supported: bool,
+impl Line {
+    /// Whether an echo is a neighbour of this line's, and alike in range to its `own`.
+    #[inline(always)]
+    fn agrees(&self, own: f32, range: f32, tolerance: f32, time_us: u32) -> bool {
+        ((own - range).abs() < tolerance) & (time_us.wrapping_sub(self.time_us) < NEIGHBOUR_US)
+    }
+
+    #[inline(always)]
+    fn follow(&mut self, point: &Point, range: f32, time_us: u32) {
+        (self.is_dual, self.position) = (time_us == self.time_us, point.position);
+        (self.earlier_range, self.range, self.time_us) = (self.range, range, time_us);
+    }
 }
 
 pub(super) struct ScanLines {
@@ -59,11 +72,15 @@ pub(super) struct ScanLines {
     lines: [Line; RINGS + 2],
     /// Ranges this many metres apart are alike, at no range at all.
     tolerance: f32,
-    spacing: f32,
+    /// [`CELL_SHARES`] in metres, and the distance from the map's middle to its edge.
+    spacings: [f32; 2],
+    map_reach: f32,
 }
 
 impl ScanLines {
-    pub fn new(sensor: &Sensor, resolution: f64) -> Self {
+    pub fn new(sensor: &Sensor, config: &Config, map_reach: f32) -> Self {
+        // Among plants, it takes many rays to tell what is firm.
+        let shares = if config.robot.max_vegetation > 0.0 { [CELL_SHARES[0]; 2] } else { CELL_SHARES };
         let line = Line {
             range: -1.0,
             earlier_range: -1.0,
@@ -73,14 +90,16 @@ impl ScanLines {
             is_dual: false,
             is_lone: false,
             doubts: 0,
-            direction: [0.0; 3],
+            run: 0,
+            position: [0.0; 3],
             anchor: [0.0; 3],
             miss_us: 0,
         };
         Self {
             lines: [line; RINGS + 2],
             tolerance: 4.0 * sensor.range_noise as f32,
-            spacing: (CELL_SHARE * resolution) as f32,
+            spacings: shares.map(|share| (share * config.resolution) as f32),
+            map_reach,
         }
     }
 
@@ -96,8 +115,21 @@ impl ScanLines {
         keeps
     }
 
-    /// Judges an echo, given the next `free` slot. Calls `support` with the slot of each earlier
-    /// echo that it bears out.
+    /// If an echo only carries a smooth run on, gives the slot of the one that it makes needless. Most do.
+    #[inline(always)]
+    pub fn supersede(&mut self, point: &Point, range: f32, time_us: u32) -> Option<usize> {
+        let tolerance = self.tolerance_at(range);
+        let line = self.lines[1..=RINGS].get_mut(usize::from(point.ring))?;
+        let ([x, y, z], anchor) = (point.position, line.anchor);
+        let is_beside = x * anchor[0] + y * anchor[1] + z * anchor[2] > range;
+        (line.is_spare & is_beside & line.agrees(line.range, range, tolerance, time_us)).then(|| {
+            line.follow(point, range, time_us);
+            line.slot as usize
+        })
+    }
+
+    /// Judges any other echo, which takes the `free` slot, and gives whether it is supported. Calls `support`
+    /// with the slot of each earlier echo that it bears out.
     #[inline]
     pub fn judge(
         &mut self,
@@ -106,15 +138,13 @@ impl ScanLines {
         time_us: u32,
         free: usize,
         mut support: impl FnMut(usize),
-    ) -> Verdict {
+    ) -> bool {
         let index = usize::from(point.ring) + 1;
         if index > RINGS {
-            return Verdict { slot: free, is_supported: true };
+            return true;
         }
-        let tolerance = self.tolerance + 0.015 * range;
-        let agrees = |line: &Line, other: f32| {
-            ((other - range).abs() < tolerance) & (time_us.wrapping_sub(line.time_us) < NEIGHBOUR_US)
-        };
+        let tolerance = self.tolerance_at(range);
+        let agrees = |line: &Line, other: f32| line.agrees(other, range, tolerance, time_us);
         let own = &self.lines[index];
         let continues = agrees(own, own.range);
         let (mut is_supported, mut doubts) = (continues, 0);
@@ -137,20 +167,21 @@ impl ScanLines {
             support(own.slot as usize);
         }
 
-        let (own, scale) = (&mut self.lines[index], 1.0 / range);
-        let direction = point.position.map(|v| v * scale);
-        let turned: f32 =
-            (0..3).map(|i| (direction[i] - own.anchor[i]) * (direction[i] - own.anchor[i])).sum();
-        let limit = crate::numeric::lesser(self.spacing * scale, MAX_SPACING);
-        let replaces = continues & own.is_spare & (turned < limit * limit);
-        if !replaces {
-            (own.slot, own.anchor) = (free as u32, own.direction);
-        }
-        own.is_lone = !is_supported & (doubts == 0);
-        (own.is_dual, own.doubts) = (time_us == own.time_us, doubts);
-        (own.earlier_range, own.range, own.time_us) = (own.range, range, time_us);
-        (own.direction, own.is_spare) = (direction, continues & is_supported);
-        Verdict { slot: own.slot as usize, is_supported }
+        let own = &mut self.lines[index];
+        let per_metre = 1.0 / own.range;
+        own.run = own.run.saturating_add(1) * u8::from(continues);
+        let spacing =
+            if range > self.map_reach { range } else { self.spacings[usize::from(own.run >= SHORT_RUN)] };
+        let angle = lesser(spacing * per_metre, MAX_SPACING);
+        own.anchor = own.position.map(|along| along * per_metre * (1.0 + 0.5 * angle * angle));
+        (own.slot, own.doubts) = (free as u32, doubts);
+        (own.is_lone, own.is_spare) = (!is_supported & (doubts == 0), continues & is_supported);
+        own.follow(point, range, time_us);
+        is_supported
+    }
+
+    fn tolerance_at(&self, range: f32) -> f32 {
+        self.tolerance + 0.015 * range
     }
 
     /// Follows the buffer, whose first `gone` rays have left it.
@@ -170,15 +201,19 @@ mod tests {
 
     /// The column and support of what is kept of one line's ranges, 0.2 degrees apart.
     fn kept(ranges: &[f32]) -> Vec<(usize, bool)> {
+        let config = Config::new(crate::config::Robot::HUSKY);
         let (mut lines, mut buffer) =
-            (ScanLines::new(&Sensor::new([0.0; 3], [0.0; 3]), 0.1), Vec::<(usize, bool)>::new());
+            (ScanLines::new(&config.sensors[0], &config, 50.0), Vec::<(usize, bool)>::new());
         for (column, &range) in ranges.iter().enumerate() {
             let (sin, cos) = libm::sincosf(column as f32 * 0.0035);
             let (point, free) = (Point::echo([range * cos, range * sin, 0.0], 0, 50, 3), buffer.len());
-            let verdict =
-                lines.judge(&point, range, 1000 + 55 * column as u32, free, |slot| buffer[slot].1 = true);
-            buffer.truncate(verdict.slot);
-            buffer.push((column, verdict.is_supported));
+            let time_us = 1000 + 55 * column as u32;
+            if let Some(slot) = lines.supersede(&point, range, time_us) {
+                buffer[slot].0 = column;
+            } else {
+                let is_supported = lines.judge(&point, range, time_us, free, |slot| buffer[slot].1 = true);
+                buffer.push((column, is_supported));
+            }
         }
         buffer
     }
@@ -192,6 +227,16 @@ mod tests {
         assert_eq!((near[0], near[near.len() - 1]), (10, 26));
         assert!(near.len() <= 7 && near.windows(2).all(|pair| pair[1] - pair[0] <= 4));
         assert_eq!(kept(&ranges).len(), 23 + near.len());
+    }
+
+    #[test]
+    fn a_far_trunk_keeps_every_echo_and_a_wall_one_in_each_cell() {
+        let ranges: Vec<f32> = (0..200).map(|column| if column < 8 { 8.0 } else { 10.0 }).collect();
+        let columns: Vec<usize> = kept(&ranges).iter().map(|kept| kept.0).collect();
+        assert_eq!(columns[..8], [0, 1, 2, 3, 4, 5, 6, 7]);
+        assert!(
+            columns.len() < 110 && columns.windows(2).all(|pair| (pair[1] - pair[0]) as f32 * 0.035 < 0.1)
+        );
     }
 
     #[test]

@@ -91,6 +91,13 @@ impl Lasers {
             turn = next_turn.unwrap_or(turn);
             let [x, y] = self.directions(packet.group_azimuth(group), turn);
             let start_ns = group as u32 * BLOCK_NS + holes_ns;
+            if takes_misses
+                && !packet.is_dual()
+                && let Some(block) = out[count..].first_chunk_mut()
+            {
+                self.project_all(packet.slots(group), [&x, &y], start_ns, block);
+                count += SLOTS;
+            }
             let mut put = |slot: usize, reading: [u8; 3]| {
                 let (offset_ns, ring) = (start_ns + self.delay_ns[slot], self.ring[slot]);
                 out[count] = match distance(reading) {
@@ -117,7 +124,7 @@ impl Lasers {
                         put(slot, last[slot]);
                     }
                 }
-            } else {
+            } else if !takes_misses {
                 packet.slots(group).iter().enumerate().for_each(|(slot, &reading)| put(slot, reading));
             }
             if next_turn.is_none() && group + 1 < packet.groups() {
@@ -125,6 +132,32 @@ impl Lasers {
             }
         }
         count
+    }
+
+    /// A point for each slot of a block, without a branch. That is the usual case, and it vectorises.
+    fn project_all(
+        &self,
+        readings: &[[u8; 3]; SLOTS],
+        [x, y]: [&[f32; SLOTS]; 2],
+        start_ns: u32,
+        out: &mut [Point; SLOTS],
+    ) {
+        let counts = readings.map(distance);
+        let mut positions = [[0.0; SLOTS]; 3];
+        for slot in 0..SLOTS {
+            // A ray without an echo is its unit direction.
+            let echoes = f32::from(counts[slot].min(1));
+            let (range, height) =
+                (f32::from(counts[slot]) * METRES_PER_COUNT + (1.0 - echoes), self.height[slot] * echoes);
+            (positions[0][slot], positions[1][slot]) = (range * x[slot], range * y[slot]);
+            positions[2][slot] = range * self.sin[slot] + height;
+        }
+        for (slot, point) in out.iter_mut().enumerate() {
+            let (position, has_echo) = ([0, 1, 2].map(|axis| positions[axis][slot]), counts[slot] != 0);
+            let intensity = readings[slot][2] * u8::from(has_echo);
+            *point = Point::echo(position, start_ns + self.delay_ns[slot], intensity, self.ring[slot]);
+            point.has_echo = has_echo;
+        }
     }
 
     /// The x and y of each slot's unit direction, in a block that starts at `azimuth`.
