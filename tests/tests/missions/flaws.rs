@@ -181,7 +181,6 @@ fn the_back_of_a_thin_wall_is_not_taken_for_its_front() {
                 worst = worst.max((f64::from(body.linear[0]) - mission.base.speed()).abs());
             }
         });
-        println!("{worst}");
         assert!(worst < 0.25, "the speed is off by {worst:.2} m/s behind {thickness} m of wall");
     }
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use step_core::{BaseHealth, Config, Gait, Input, Legs, Robot, State};
-use step_tools::sim::{Base, HeightField, Mission, Outline, Scenario, Solid, World, three_lidars};
+use step_tools::sim::{Base, HeightField, Medium, Mission, Outline, Scenario, Solid, World, three_lidars};
 
 use crate::support::*;
 
@@ -90,6 +90,14 @@ fn a_heap_with_ledges_is_no_flight() {
         let ledge = 0.03 * (TAU * (x + 0.03 * (3.0 * y).sin()) / 0.32).sin();
         0.7 * (x - 3.0 + ledge / 0.7).clamp(0.0, 2.0) * f64::from(x > 3.0)
     })));
+}
+
+#[test]
+fn a_bush_that_rises_in_tiers_is_no_flight() {
+    assert_is_no_flight((0..5).fold(World::flat(), |world, tier| {
+        let (x, top) = (3.0 + 0.28 * f64::from(tier), 0.17 * f64::from(tier + 1));
+        world.with_medium(Medium::grass(Outline::between([x, 6.0], [-1.1, 1.1]), top, 0.25))
+    }));
 }
 
 #[test]

@@ -65,6 +65,13 @@ fn dust_costs_speed_and_not_the_route() {
 }
 
 #[test]
+fn rain_all_around_hides_no_crate_and_blocks_no_way() {
+    let rain = Medium::dust(Outline::between([-6.0, 10.0], LANE), 40.0);
+    let black_crate = Solid::block([4.0, 4.6], [-0.4, 0.6], [0.0, 0.6]).with_surface(Surface::BLACK);
+    cross(&mut start(behind(husky(lane().with([black_crate]).with_medium(rain)))));
+}
+
+#[test]
 fn a_black_crate_and_a_thin_pole_in_dust_are_driven_around() {
     let black_crate = Solid::block([5.4, 6.0], [-0.2, 0.9], [0.0, 0.6]).with_surface(Surface::BLACK);
     let mut mission =

@@ -1,6 +1,6 @@
 //! Sensors other than the VLP-16: clouds with no ring and no time, with or without intensity.
 
-use step_core::{Config, Input, Point, Robot, Sensor};
+use step_core::{Config, Input, Odometer, Point, Robot, Sensor};
 use step_tools::pipeline::Pipeline;
 use step_tools::sim::{Medium, Outline, Pattern, Pose, Solid, World, level_pose, odometry_between};
 
@@ -54,6 +54,44 @@ fn every_kind_sees_a_crate_and_a_pole_through_dust() {
             );
             // Without intensities, dust may be taken for a bush.
             assert!(in_dust <= 9 || !has_intensity, "{in_dust} of 900 cells for {pattern:?}");
+        }
+    }
+}
+
+#[test]
+fn every_kind_gives_odometry_with_or_without_times() {
+    let world = World::flat().with(room([-6.0, 7.0], [-2.5, 2.5])).with([Solid::block(
+        [4.0, 5.0],
+        [0.8, 1.6],
+        [0.0, 1.5],
+    )]);
+    let sensor_at =
+        |cloud: u32| level_pose(0.05 * f64::from(cloud), 0.0, 0.0) * Pose::translation(0.0, 0.0, 0.8);
+    for pattern in [Pattern::Spinning(32), Pattern::Spinning(128), Pattern::Rosette] {
+        for has_times in [true, false] {
+            let mut storage = vec![0; Odometer::WORDS];
+            let (mut odometer, mut last) =
+                (Odometer::new(&Config::new(Robot::HUSKY), &mut storage).unwrap(), None);
+            for cloud in 0..25 {
+                let [from, to] = [cloud, cloud + 1].map(sensor_at);
+                let points = if has_times {
+                    pattern.sweep(&world, [&from, &to], 100_000_000, cloud)
+                } else {
+                    pattern.scan(&world, &from, cloud)
+                };
+                odometer.add_points(0, u64::from(cloud + 10) * 100_000_000, &points).unwrap();
+                while let Some(input) = odometer.poll() {
+                    if let Input::Odometry(pose) = input {
+                        last = Some(pose);
+                    }
+                }
+            }
+            let last = last.unwrap_or_else(|| panic!("no pose for {pattern:?}, {has_times}"));
+            let (truth, [x, y, _]) = (0.5 * (last.stamp_ns as f64 * 1e-9 - 1.0), last.position);
+            assert!(
+                truth > 1.0 && (x - truth).hypot(y) < 0.08,
+                "{x}, {y} at {truth} for {pattern:?}, {has_times}"
+            );
         }
     }
 }
