@@ -61,6 +61,24 @@ fn it_does_not_back_down_to_ground_that_it_has_not_seen() {
     assert_unharmed(&mission);
 }
 
+/// The ground below is sound, so only the range of the LiDARs decides.
+#[test]
+fn it_takes_a_long_flight_down_only_if_it_can_see_to_the_foot() {
+    const TOP: f64 = 5.52;
+    let landing = Solid::block([TOP, 9.5], [-2.5, 2.5], [0.0, 1.7]).as_floor();
+    let world = World::flat().with_stairs(3.0, [-0.4, 1.4], 10, 0.1).with([landing]);
+    let world = world.with(room([-2.0, 9.5], [-2.5, 2.5]));
+    for (range, sees_the_foot) in [(3.5, false), (100.0, true)] {
+        let mut scenario = Scenario::new(three_lidars(Robot::SPOT), world.clone());
+        scenario.config.sensors.iter_mut().for_each(|sensor| sensor.max_range = range);
+        scenario.start = [8.2, 0.5, 3.1];
+        let mut mission = start(scenario.with_goal([0.0, 0.0]));
+        let has_set_foot = mission.run_until(20.0, |mission| mission.base.place()[0] < TOP + 0.4);
+        assert!(has_set_foot == sees_the_foot && flights(&mission) == 1, "{range} m: {}", story(&mission));
+        assert_unharmed(&mission);
+    }
+}
+
 fn flights(mission: &Mission) -> usize {
     mission.pipeline.stack.planner().flights()
 }
