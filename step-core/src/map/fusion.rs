@@ -165,7 +165,8 @@ impl Map<'_> {
             }
         }
         solid.low = lesser(height, solid.low);
-        solid.top = greater(height, solid.top);
+        // To a ray that falls, the nearest echo is also the highest. It would make a wall of a low rail.
+        solid.top = greater(eye.height + lesser(stretch * sample.at[2], sample.at[2]), solid.top);
         solid.base = height - rise;
         solid.stamp_ms = self.now_ms;
         solid.extent = solid.extent.union(Extent::point(spot.within));

@@ -53,6 +53,18 @@ fn rails_are_crossed_squarely() {
 }
 
 #[test]
+fn range_noise_makes_no_wall_of_a_low_rail_and_a_high_one_stays_lethal() {
+    let [low, high] = [0.085, 0.12].map(|height| {
+        let rail = Solid::block([-1.5, 10.0], [1.0, 1.06], [0.0, height]).as_floor();
+        let world = World::flat().with(room([-1.5, 10.0], [-2.0, 3.8])).with([rail]);
+        let mut mission = start(Scenario::new(three_lidars(Robot::HUSKY), world));
+        assert_arrives(&mut mission, [5.0, 0.0], 15.0);
+        lethal_cells(&mission.pipeline, Outline::between([1.0, 6.0], [0.8, 1.3])).len()
+    });
+    assert!(low <= 5 && high >= 50, "{low} and {high} lethal cells along 5 m");
+}
+
+#[test]
 fn a_low_tube_that_falls_is_followed() {
     let floor = |x: f64| -0.21 * (x - 2.5).exp().ln_1p();
     let (x, y) = ([-4.0, 18.0], [-2.5, 2.5]);
