@@ -1,7 +1,7 @@
 //! Getting to a goal, whatever the sensor's settings, the base's flaws and the odometry frame.
 
 use step_core::{Config, Goal, Input, Reason, Robot, State};
-use step_tools::sim::{Scenario, Scene, World, level_pose};
+use step_tools::sim::{Mission, Scenario, Scene, Solid, World, level_pose};
 
 use crate::support::*;
 
@@ -13,6 +13,27 @@ fn assert_detours(change: impl FnOnce(&mut Scenario)) {
     assert_arrives(&mut mission, [6.0, 0.0], 30.0);
     assert!(mission.travelled() < 9.0, "{}", story(&mission));
     assert_eq!(mission.pipeline.decoders()[0].stats().refused, 0);
+}
+
+#[test]
+fn a_route_is_kept_for_a_while_but_not_through_a_new_obstacle() {
+    let mut mission =
+        start(husky(World::flat().with(room([-3.0, 14.0], [-4.0, 4.0]))).with_goal([11.0, 0.0]));
+    let route = |mission: &Mission| mission.pipeline.stack.planner().route().collect::<Vec<_>>();
+    mission.run_for(3.0);
+    let (mut points, mut searches) = (route(&mission).len(), 0);
+    mission.run_until(3.0, |mission| {
+        let before = std::mem::replace(&mut points, route(mission).len());
+        searches += usize::from(before != points);
+        false
+    });
+    assert!((5..=10).contains(&searches), "{searches} searches in 3 s");
+
+    let post = [mission.base.place()[0] + 2.8, 0.0];
+    mission.world.solids.push(Solid::post(post, 0.2, 1.5));
+    mission.run_for(0.35);
+    let [x, y] = mission.odometer.locate(post);
+    assert!(route(&mission).iter().all(|point| (point[0] - x).hypot(point[1] - y) > 0.45));
 }
 
 #[test]
