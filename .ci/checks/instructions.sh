@@ -6,4 +6,4 @@ if [ "$(uname -m)" != x86_64 ]; then
     exit
 fi
 command -v valgrind >/dev/null || .ci/apt-install valgrind
-cargo bench --quiet --locked --package step-tools --bench instructions
+cargo bench --quiet --locked --bench instructions
