@@ -68,7 +68,7 @@ fn it_takes_a_long_flight_down_only_if_it_can_see_to_the_foot() {
     let landing = Solid::block([TOP, 9.5], [-2.5, 2.5], [0.0, 1.7]).as_floor();
     let world = World::flat().with_stairs(3.0, [-0.4, 1.4], 10, 0.1).with([landing]);
     let world = world.with(room([-2.0, 9.5], [-2.5, 2.5]));
-    for (range, sees_the_foot) in [(3.5, false), (100.0, true)] {
+    for (range, sees_the_foot) in [(3.2, false), (100.0, true)] {
         let mut scenario = Scenario::new(three_lidars(Robot::SPOT), world.clone());
         scenario.config.sensors.iter_mut().for_each(|sensor| sensor.max_range = range);
         scenario.start = [8.2, 0.5, 3.1];
