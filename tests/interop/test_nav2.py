@@ -43,6 +43,11 @@ def start(folder, simulated=True, changes=None):
     return step_host(folder, text, common='realtime.privileges = "off"\n')
 
 
+def await_senses(rover):
+    """On a busy machine, discovery can outlast the patience of a goal that is sent at once."""
+    rover.run_until(lambda: int(rover.figure("lidar 1", "clouds") or 0) >= 3)
+
+
 def go_to(rover, frame, x, y, yaw=0.0):
     return rover.wire.send_goal("NavigateToPose", {"pose": rover.pose(frame, x, y, yaw)})
 
@@ -63,6 +68,7 @@ def test_a_goal_in_a_shifting_map_is_reached_another_cancelled_and_a_third_abort
         xyz, rpy = map(json.loads, re.search(r"xyz = (\[.*\]), rpy_deg = (\[.*\])", host.log()).groups())
         assert xyz + rpy == pytest.approx([AHEAD, 0, HEIGHT, 0, 0, 90], abs=0.01)
 
+        await_senses(rover)
         goal = go_to(rover, "map", 6.0, 0.5, 0.6)
         rover.run_until(lambda: rover.robot.x > 1.5)
         rover.shift, rover.is_paused = Robot(0.6, 0.5, 0.1), True
@@ -102,6 +108,7 @@ def test_lists_pre_emption_the_e_stop_the_risk_level_and_a_reset(wire, tmp_path)
     )
     alpha({"data": 0.5})
     with start(tmp_path, changes={'topic = "points"': 'topic = "points"\nframe = "lidar"'}) as host:
+        await_senses(rover)
         status, code, reason = finish(rover, go_to(rover, "nowhere", 1.0, 0.0))
         assert (status, code) == (ABORTED, 202) and 'from "nowhere" to "odom"' in reason
         assert "unsound" in finish(rover, go_to(rover, "odom", math.nan, 0.0))[2]
@@ -149,6 +156,7 @@ def test_lists_pre_emption_the_e_stop_the_risk_level_and_a_reset(wire, tmp_path)
 def test_a_base_on_another_clock_drives_and_stops_when_the_host_is_killed(skew, wire, tmp_path):
     rover = Rover(wire, skew_ns=skew * 10**9)
     with start(tmp_path, simulated=False) as host:
+        await_senses(rover)
         go_to(rover, "odom", 6.0, -3.0)
         rover.run_until(lambda: rover.robot.x > 1.0 and rover.robot.speed > 0.5)
         host.process.kill()
@@ -168,6 +176,7 @@ def test_lidar_odometry_is_published_with_its_transform(wire, tmp_path):
     wire.subscribe("odom", "nav_msgs/Odometry", poses.append)
     wire.subscribe("tf", "tf2_msgs/TFMessage", lambda message: transforms.extend(message.transforms))
     with start(tmp_path, changes={'source = "ros2"': 'source = "lidar"'}):
+        await_senses(rover)
         assert finish(rover, go_to(rover, "map", 1.5, -1.0)) == (SUCCEEDED, 0, "")
     pose, link = poses[-1], next(it for it in reversed(transforms) if it.child_frame_id == "base_link")
     assert (pose.header.frame_id, pose.child_frame_id, link.header.frame_id) == ("odom", "base_link", "odom")
