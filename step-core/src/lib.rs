@@ -29,6 +29,7 @@ mod qp;
 mod random;
 mod risk;
 mod route;
+mod sensing;
 mod stack;
 mod stairs;
 mod storage;

@@ -8,10 +8,6 @@ use crate::output::{Gait, Reason, State};
 
 /// Steps of a planned motion.
 pub(crate) const HORIZON: usize = 20;
-/// A sensor is lost after this many seconds without echoes: two turns at the slowest spin.
-pub(crate) const LIDAR_TIMEOUT: f64 = 0.4;
-/// A pose is stale at this age, in seconds. One of a 5 Hz source may come 0.25 s late, stamped 0.1 s early.
-pub(crate) const POSE_TIMEOUT: f64 = 0.6;
 /// A plan is followed for this many seconds at most. Then the robot brakes.
 pub(crate) const PLAN_TIMEOUT: f64 = 0.2;
 /// Bearings for which the guard is given the nearest obstacle.

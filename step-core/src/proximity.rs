@@ -11,6 +11,7 @@ use crate::input::Point;
 use crate::mounting::Mounting;
 use crate::numeric::{greater, lesser};
 use crate::plan::{FACES, Face};
+use crate::sensing::{REVISIT, RINGS};
 
 /// Echoes within this many metres of one range belong to one surface.
 const DEPTH: f32 = 0.05;
@@ -26,11 +27,8 @@ const ROOF_DOUBT: [f32; 2] = [0.05, 0.1];
 const OVERHEAD: f32 = 0.5;
 /// Seconds of driving at top speed that are looked at, beyond the stopping distance.
 const LOOK_AHEAD: f64 = 0.6;
-/// The longest that one pass over a bearing takes.
+/// The longest that one pass over a bearing takes, in microseconds.
 const PASS_US: u32 = 20_000;
-/// A face is remembered for one turn at the slowest spin.
-const MEMORY_NS: u64 = 250_000_000;
-const RINGS: usize = 128;
 /// A face shows too little of its height from nearer than this many metres to the body, or to the
 /// sensor's least range.
 const BERTH: f64 = 0.3;
@@ -130,11 +128,11 @@ impl Proximity {
         }
     }
 
-    /// The faces that have been seen lately. One that the map does not hold would be forgotten if the
+    /// The faces of the last turn. One that the map does not hold would be forgotten if the
     /// robot crept too near to see it, so it is given as nearer than it is.
     pub fn faces(&mut self, now_ns: u64, is_mapped: impl Fn(&Face) -> bool) -> [Option<Face>; FACES] {
         for face in &mut self.faces {
-            face.take_if(|face| face.stamp_ns(now_ns).abs_diff(now_ns) > MEMORY_NS);
+            face.take_if(|face| face.stamp_ns(now_ns).abs_diff(now_ns) > (REVISIT * 1e9) as u64);
         }
         let keep_off = |face @ Face { at: [x, y], .. }: Face| {
             let beyond = x.abs() - self.half_length;

@@ -40,8 +40,9 @@ impl Capacity {
         thinning: 1,
     };
 
-    /// A map of 48 by 48 cells, without ceilings or registration. With one sensor, it fits a microcontroller with 512 KiB
-    /// of RAM. Give it cells of about 0.2 m, so that the robot has room to stop within the map.
+    /// A map of 48 by 48 cells, without ceilings or registration. With one sensor, it fits a
+    /// microcontroller with 512 KiB of RAM. Give it cells of about 0.2 m, so that the robot has room to
+    /// stop within the map.
     pub const SMALL: Self = Self {
         map_tiles: 3,
         points: 512,

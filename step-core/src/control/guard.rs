@@ -8,10 +8,9 @@
 use crate::config::Robot;
 use crate::geometry::{Footprint, Pose, Twist, Vec2, direction, seconds};
 use crate::output::Reason;
-use crate::plan::{FACES, Face, LIDAR_TIMEOUT, PLAN_TIMEOUT, POSE_TIMEOUT, Plan};
+use crate::plan::{FACES, Face, PLAN_TIMEOUT, Plan};
+use crate::sensing::{LIDAR_TIMEOUT, MAX_CLOCK_OFFSET, POSE_TIMEOUT};
 
-/// A pose may be stamped this many seconds ahead: as much as calibration makes up for.
-const MAX_LEAD: f64 = 0.15;
 /// The mounts are taken as configured for the faces. So those may be this many metres within the
 /// robot's sides, and it stops this many seconds sooner for them.
 const FACE_SLACK: f64 = 0.05;
@@ -32,7 +31,7 @@ pub(super) struct Guard {
 /// What is wrong with the stamp of the newest outside pose, if anything.
 pub(super) fn pose_fault(now_ns: u64, pose_ns: Option<u64>) -> Option<Reason> {
     match pose_ns.map(|pose_ns| seconds(pose_ns, now_ns)) {
-        Some(age) if age < -MAX_LEAD => Some(Reason::PoseAhead),
+        Some(age) if age < -MAX_CLOCK_OFFSET => Some(Reason::PoseAhead),
         Some(age) if age < POSE_TIMEOUT => None,
         _ => Some(Reason::StalePose),
     }

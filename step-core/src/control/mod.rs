@@ -13,7 +13,8 @@ use crate::diagnosis::{Diagnosis, Hazard};
 use crate::geometry::{Pose, direction, later, rotate, seconds};
 use crate::input::{BaseHealth, Input, InputError};
 use crate::output::{Command, Factor, Reason, State};
-use crate::plan::{PLAN_TIMEOUT, POSE_TIMEOUT, Plan, Release};
+use crate::plan::{PLAN_TIMEOUT, Plan, Release};
+use crate::sensing::POSE_TIMEOUT;
 
 /// The control step: tracker and guard.
 pub struct Controller {
@@ -203,7 +204,8 @@ impl Controller {
     fn release(&mut self, now_ns: u64, pose: Pose, fault: Option<Reason>, is_tracking: bool) -> Release {
         let delay = f64::from(self.timing.plan_delay) * self.timing.control_period();
         let moving = self.response.effect_of(self.guard.sent);
-        // Going on from the plan's velocity, not the corrected one, keeps corrections from adding up.
+        // Going on from the plan's velocity, not the corrected one, keeps corrections from adding up. A
+        // greater difference, in metres or radians a second, is no correction: the limits have held it back.
         let planned = self.plan.motion.at(self.plan_time(self.timing.plan_delay)).1;
         let has_caught_up = (planned.velocity - moving.velocity).norm() < 0.25
             && (planned.yaw_rate - moving.yaw_rate).abs() < 0.6;

@@ -79,11 +79,13 @@ impl Response {
         if measured.pace(self.radius) < AT_REST {
             // A robot that is held fast says nothing about its delay.
             self.ignored = if (0.01..MAX_DEAD_BAND).contains(&asked) { self.ignored + dt } else { 0.0 };
+            // After longer than most delays, the dead band grows by 0.2 m/s each second until the base moves.
             if self.ignored > 0.4 {
                 self.dead_band = (self.dead_band.max(asked) + 0.2 * dt).min(MAX_DEAD_BAND);
             }
             return;
         }
+        // It shrinks slowly, since a rut may have passed for one.
         (self.ignored, self.dead_band) = (0.0, (self.dead_band - 0.01 * dt).max(0.0));
         let parts = |twist: Twist| [twist.velocity.x, twist.yaw_rate * self.radius];
         for (fit, command) in self.fits.iter_mut().zip(candidates) {
@@ -104,6 +106,7 @@ impl Response {
         {
             self.delay = better;
         }
+        // Skid steering loses at most about half of a turn, and no base overdoes it by more.
         self.yaw_gain = gain(&self.fits[self.delay], 1).clamp(0.4, 1.5);
     }
 
@@ -126,7 +129,9 @@ impl Response {
 
     /// Where a robot that was at `pose` will be once the commands sent until `now_ns` have taken effect.
     pub fn predict(&self, pose: Pose, stamp_ns: u64, now_ns: u64) -> Pose {
+        /// Arcs that stand for all those commands. They change slowly, by the limits of acceleration.
         const PIECES: u64 = 4;
+        // No farther back than the slots remember.
         let span = (seconds(stamp_ns, now_ns) + self.delay()).clamp(0.0, 0.9);
         let piece_ns = (span * 1e9) as u64 / PIECES;
         (0..PIECES).rev().fold(pose, |pose, piece| {

@@ -6,7 +6,7 @@ use crate::geometry::{Pose, Twist, wrap};
 const GAIN: f64 = 1.5;
 /// Wheels close a sideways error by steering: radians a second, per metre and per metre a second.
 const STEERING_GAIN: f64 = 3.0;
-/// Plans start from the robot's own pose, so a greater error means that the pose has jumped.
+/// Plans start from the robot's own pose, so a greater error, in metres or radians, means that the pose has jumped.
 const MAX_ERROR: f64 = 0.3;
 
 /// The motion that follows the plan from `pose`; none if the plan no longer fits it.

@@ -11,7 +11,7 @@ use nalgebra::Vector3;
 
 use crate::geometry::{Pose, direction, rotate, wrap};
 use crate::output::Reason;
-use crate::plan::POSE_TIMEOUT;
+use crate::sensing::POSE_TIMEOUT;
 
 /// Legs that are remembered. Each takes a tenth of a second or more.
 const LEGS: usize = 16;

@@ -43,7 +43,8 @@ use crate::diagnosis::{Calibration, Tracking};
 use crate::geometry::{Alignment, Vec2, later, planar, seconds};
 use crate::input::{Keyframe, MAX_KEYFRAMES, Odometry, Point, PoseDeviation};
 use crate::output::Reason;
-use crate::plan::{Fix, POSE_TIMEOUT};
+use crate::plan::Fix;
+use crate::sensing::POSE_TIMEOUT;
 
 /// The rig's poses in the frame of registration.
 type Track = history::History<40>;

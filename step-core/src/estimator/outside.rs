@@ -10,7 +10,7 @@ use super::motion::{Pose, Screw, coasted, parts, screw, velocity_between};
 use crate::config::{Config, Robot};
 use crate::geometry::{isometry, later, seconds};
 use crate::input::Odometry;
-use crate::plan::POSE_TIMEOUT;
+use crate::sensing::POSE_TIMEOUT;
 
 /// Without a reported velocity, the newest is taken over this many seconds, which evens out jitter.
 const BASELINE: f64 = 0.05;

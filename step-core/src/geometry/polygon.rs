@@ -8,6 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use super::{Vec2, rotate, unrotate};
 use crate::config::Robot;
 
+/// A hull with more is grown until it has this many.
 const MAX_VERTICES: usize = 12;
 
 /// A convex polygon, anticlockwise.

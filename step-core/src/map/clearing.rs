@@ -14,7 +14,7 @@ use crate::perception::{Kind, Label, MAX_SPACING, SECTORS, Sweep, sector_of};
 /// Evidence lost in one sweep to a ray that echoed from behind, and to one with no echo.
 const SEEN_THROUGH: u8 = 8;
 const SEEN_AGAINST_SKY: u8 = 4;
-/// Only something this bright and this far is sure to echo. A black or very near wall may not.
+/// Only something this bright, in percent, and this many metres off is sure to echo. A black or very near wall may not.
 const BRIGHT: u8 = 15;
 const SURE_REACH: f32 = 1.2;
 /// A solid that echoed within this many milliseconds is not questioned.
@@ -107,12 +107,14 @@ fn looks_towards(sweep: &Sweep<'_>, eye: &Eye, corner: [usize; 2]) -> bool {
     let [x, y] = [0, 1].map(|axis| (corner[axis] + TILE / 2) as f32 - eye.cell[axis]);
     let (distance, side) = (libm::sqrtf(x * x + y * y), TILE as f32);
     // From this far, the tile lies within a side of its middle.
-    distance < 1.5 * side || {
-        let [first, last] =
-            [-side, side].map(|aside| sector_of(x - aside / distance * y, y + aside / distance * x));
-        (first..=first + (last + SECTORS - first) % SECTORS)
-            .any(|sector| !sweep.sector(sector % SECTORS).is_empty())
-    }
+    distance < 1.5 * side
+        || sectors_about([x, y], side / distance).any(|sector| !sweep.sector(sector).is_empty())
+}
+
+/// The sectors that reach to each side of a direction by the angle of this tangent.
+fn sectors_about([x, y]: [f32; 2], tangent: f32) -> impl Iterator<Item = usize> {
+    let [first, last] = [-tangent, tangent].map(|aside| sector_of(x - aside * y, y + aside * x));
+    (first..first + 1 + (last + SECTORS - first) % SECTORS).map(|sector| sector % SECTORS)
 }
 
 fn evidence_against(
@@ -144,10 +146,9 @@ fn evidence_against(
     let lowest = solid.low + if is_body && solid.top - solid.low < 0.08 { -0.015 } else { 0.025 };
     let elevations = (lowest - eye.height) / reach..(solid.top - eye.height + 0.01) / reach;
 
-    let [first, last] = [-rim, rim].map(|aside| sector_of(way[0] - aside * way[1], way[1] + aside * way[0]));
     let mut loss = 0;
-    for sector in first..=first + (last + SECTORS - first) % SECTORS {
-        let rays = sweep.sector(sector % SECTORS);
+    for sector in sectors_about(way, rim) {
+        let rays = sweep.sector(sector);
         if *budget == 0 {
             return 0;
         }

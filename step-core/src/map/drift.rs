@@ -9,6 +9,7 @@
 use super::Map;
 use crate::perception::{Label, Sweep};
 
+/// Differences are counted in bins of this many metres, out to 0.4 m each way.
 const BIN: f32 = 0.005;
 const BINS: usize = 160;
 /// Differences up to this many metres are not drift: from cells in view, and from older ones.
@@ -20,8 +21,9 @@ const MAX_LAG: f32 = 0.08;
 const OLD: f32 = 0.4;
 /// Short of a jump, one sweep moves the datum by at most this many metres.
 const MAX_CREEP: f32 = 0.01;
-/// Farther points say more about the attitude than about the height.
+/// Points from more metres away say more about the attitude than about the height.
 const REACH: f32 = 7.0;
+/// Fewer differences than this have no quartiles to trust.
 const MIN_POINTS: u32 = 25;
 
 /// A histogram of differences in height, with the sum in each bin.

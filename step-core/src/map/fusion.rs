@@ -7,17 +7,18 @@ use super::{Eye, Map, Spot};
 use crate::movers::Sighting;
 use crate::numeric::{greater, lesser};
 use crate::perception::{Kind, Label, Sample, Sweep};
+use crate::sensing::REVISIT;
 
-/// Ceilings are recorded up to this far above the robot.
+/// Ceilings are recorded up to this many metres above the robot, which may yet climb towards them.
 const OVERHEAD_BAND: f32 = 2.0;
 
 /// Evidence at which a solid counts: three supported echoes, more than a pair of motes gives.
 const CONFIRMED: u8 = 6;
 /// Evidence stops here, so that what has left is forgotten after a few looks.
 const MAX_EVIDENCE: u8 = 24;
-/// Echoes within this many milliseconds belong to one sighting: a turn at the slowest spin.
-const SIGHTING_MS: u32 = 250;
-/// Nearer than this, anything solid spans several rays, so a lone echo is dust.
+/// Echoes within this many milliseconds belong to one sighting.
+const SIGHTING_MS: u32 = (REVISIT * 1e3) as u32;
+/// Within this many metres, anything solid spans several rays, so a lone echo is dust.
 const DUST_REACH: f32 = 2.0;
 /// Near by, a cell gets hundreds of echoes, and the nearest is this many deviations short. So echoes
 /// are taken as that much farther, and gradually less so between these distances.
@@ -39,7 +40,9 @@ impl Map<'_> {
         for sample in
             sweep.samples().iter().filter(|sample| sample.label == Label::AIR && sample.rise() < highest)
         {
-            eye.spot(sample.at[0], sample.at[1]).inspect(|spot| self.note_air(spot, sample));
+            if let Some(spot) = eye.spot(sample.at[0], sample.at[1]) {
+                self.note_air(&spot, sample);
+            }
         }
         for sample in sweep.samples() {
             let Some(spot) = eye.spot(sample.at[0], sample.at[1]) else { continue };

@@ -2,6 +2,7 @@
 
 use crate::geometry::Vec2;
 
+/// Echoes that fit none of this many are left to the static map.
 const MAX_BLOBS: usize = 24;
 /// An echo joins a blob whose box is within this many metres.
 const LINK: f32 = 0.25;

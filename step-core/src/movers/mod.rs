@@ -12,6 +12,7 @@ use track::Track;
 
 use crate::geometry::{Vec2, seconds};
 
+/// Movers that are followed at once, and blobs that may prove to be movers.
 pub(crate) const MAX_TRACKS: usize = 16;
 /// A blob belongs to a track that was predicted this many metres from it.
 const GATE: f64 = 0.6;

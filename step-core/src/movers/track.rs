@@ -2,15 +2,15 @@
 
 use super::Mover;
 use crate::geometry::{Vec2, seconds};
+use crate::sensing::REVISIT;
 
 /// Standard deviations of a measured centre, in metres, and of acceleration, per square second.
 const NOISE: f64 = 0.07;
 const ACCELERATION: f64 = 2.0;
-/// A track starts to count as moving above the first speed, and stops below the second.
+/// A track starts to count as moving above the first speed, in metres a second, and stops below the second.
 const MOVING: f64 = 0.45;
 const STOPPED: f64 = 0.25;
-/// Seconds without an echo after which a track ends; a moving one may be hidden for longer.
-const TIMEOUT: f64 = 0.25;
+/// A track ends once the sensor has looked again and found nothing. A mover may be hidden for this many seconds.
 const COASTING: f64 = 0.7;
 /// Within this many metres a sensor may be blind, and a track lasts for this many seconds.
 const BLIND_RANGE: f64 = 1.2;
@@ -46,7 +46,7 @@ impl Track {
         } else {
             COASTING
         };
-        seconds(self.stamp_ns, now_ns).abs() < if self.is_moving() { coasting } else { TIMEOUT }
+        seconds(self.stamp_ns, now_ns).abs() < if self.is_moving() { coasting } else { REVISIT }
     }
 
     pub fn predicted(&self, stamp_ns: u64) -> Mover {
@@ -78,7 +78,7 @@ impl Track {
     /// Looks for its own trail among the places that rays have passed through.
     pub fn note_vacated(&mut self, mut places: impl Iterator<Item = Vec2>) {
         let Mover { position, velocity, radius } = self.mover;
-        let behind = position - velocity * 0.25;
+        let behind = position - velocity * REVISIT;
         if velocity.norm() > MOVING && places.any(|place| (place - behind).norm() < radius + 0.1) {
             self.proofs = self.proofs.saturating_add(1);
         }

@@ -8,6 +8,7 @@ use super::problem::{Problem, Score};
 use crate::geometry::Twist;
 use crate::random::Random;
 
+/// Random members in each planning step. Each costs a roll-out, and the best carries over to the next step.
 const PERTURBATIONS: usize = 3;
 /// Set manoeuvres, each tried to the left and to the right: speed and yaw rate as shares of their
 /// limits, for the first third of the horizon and for the rest.

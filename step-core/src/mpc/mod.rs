@@ -39,8 +39,6 @@ use crate::route::{Surroundings, Travel};
 const MARGIN: f64 = 0.12;
 /// A pose with a deviation of more than this many metres widens that aim, and slows the robot.
 const SOUND_POSE: f64 = 0.04;
-/// A path shorter than this many robot lengths is not worth turning round for.
-const SHORT_PATH: f64 = 1.0;
 
 /// What the supervisor wants done.
 #[derive(Clone, Copy)]
@@ -255,9 +253,10 @@ impl<'a> Mpc<'a> {
             };
             (1..=12).any(|step| self.obstacles.intrusion(&turned(step)) > 0.0)
         };
+        // A path that is shorter than the robot is not worth turning round for.
         pursuit.is_reversing = turn.abs() > core::f64::consts::FRAC_PI_2
             && limits.sight.open[2]
-            && (course.without_turning || course.path.length() < SHORT_PATH * robot.length || is_hemmed_in());
+            && (course.without_turning || course.path.length() < robot.length || is_hemmed_in());
         pursuit
     }
 }

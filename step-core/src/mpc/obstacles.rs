@@ -12,6 +12,7 @@ use crate::map::{TILE, set_bits};
 use crate::risk::RiskMap;
 use crate::route::HARD_MARGIN;
 
+/// Cells along the side of the largest square. Larger ones make fewer polygons, but fill in more.
 const MAX_SQUARE: usize = 8;
 
 #[derive(Clone, Copy, Pod, Zeroable)]

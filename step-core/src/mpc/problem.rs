@@ -25,10 +25,10 @@ const SHOCK_WEIGHT: f64 = 2.0;
 pub(super) const MOVER_MARGIN: f64 = 0.15;
 /// The weight of each control at its limit.
 const EFFORT_WEIGHT: f64 = 0.3;
-/// Weights of the slacks.
-pub(super) const OBSTACLE_WEIGHT: f64 = 3000.0;
+/// Weights of the slacks: of the margins to obstacles and to tipping, for each square metre or radian,
+/// and of speeds. Both far outweigh tracking, and safety comes first.
+pub(super) const SAFETY_WEIGHT: f64 = 3000.0;
 pub(super) const SPEED_WEIGHT: f64 = 300.0;
-pub(super) const TILT_WEIGHT: f64 = 3000.0;
 /// Plans aim this many radians inside the limits of pitch and roll.
 pub(super) const TILT_MARGIN: f64 = 0.03;
 /// The nearest contact is kept for each corner's side, the front and the back.
@@ -201,9 +201,9 @@ impl Problem<'_> {
         contacts
             .iter()
             .flatten()
-            .for_each(|contact| penalise(OBSTACLE_WEIGHT, self.margins[k] - contact.distance));
+            .for_each(|contact| penalise(SAFETY_WEIGHT, self.margins[k] - contact.distance));
         if let Some(contact) = self.nearest_mover(k, state, MOVER_MARGIN) {
-            penalise(OBSTACLE_WEIGHT, MOVER_MARGIN - contact.distance);
+            penalise(SAFETY_WEIGHT, MOVER_MARGIN - contact.distance);
             // Nobody can be kept from walking into a robot that stands still.
             if self.dynamics.twist(state).pace(0.5 * self.robot.length) > 0.02 {
                 violation += (-contact.distance).max(0.0);
@@ -214,7 +214,7 @@ impl Problem<'_> {
                 unrotate(gradient, axis).iter().zip(self.max_tilt).zip(self.start_tilt)
             {
                 let excess = libm::atan(slope.abs()) - limit;
-                penalise(TILT_WEIGHT, excess + TILT_MARGIN);
+                penalise(SAFETY_WEIGHT, excess + TILT_MARGIN);
                 violation += (excess - TILT_MARGIN.max(start - limit + 1e-6)).max(0.0);
             }
         }

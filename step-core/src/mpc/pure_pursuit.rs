@@ -10,7 +10,8 @@ use crate::route::{HARD_MARGIN, LEAD_IN, Path, Surroundings, Travel};
 
 /// Path points for which a speed is worked out: more than the horizon covers.
 const PROFILE: usize = 128;
-/// The slowest that the robot is asked to move or turn while it is not there yet.
+/// The slowest that the robot is asked to move or turn while it is not there yet, in metres or
+/// radians a second. Many bases ignore less.
 const CREEP: f64 = 0.08;
 const CREEP_TURN: f64 = 0.12;
 /// The robot strays from its path by this many metres for each metre a second. So it slows down in a tight
@@ -51,6 +52,7 @@ impl Course<'_> {
 
 /// The yaw rate that takes up a heading error without overshoot.
 pub(super) fn turn_rate(error: f64, limits: &Limits<'_>, dynamics: &Dynamics) -> f64 {
+    // In proportion while it is small, and else the rate that 60 % of the acceleration can still stop.
     let size = (3.0 * error.abs()).min(libm::sqrt(1.2 * dynamics.max_control[2] * error.abs()));
     size.min(limits.max_yaw_rate).copysign(error)
 }
@@ -89,6 +91,7 @@ impl<'p> PurePursuit<'p> {
         let (length, mouth) = (robot.length, travel.mouth);
         let path = course.path;
         let (end, chord) = (path.end(), (0.4 * robot.length / path.spacing).max(1.0));
+        // What the speed squared may lose from point to point, on 60 % of the acceleration.
         let braking = 2.0 * 0.6 * dynamics.max_control[0] * path.spacing;
         let horizon = limits.max_speed * dynamics.dt * HORIZON as f64;
         let mut speeds = [CREEP; PROFILE];
@@ -120,6 +123,7 @@ impl<'p> PurePursuit<'p> {
     /// The point to steer for. `caution` below 1 looks less far ahead.
     pub fn target(&self, state: &State, progress: f64, caution: f64) -> Vec2 {
         let caution = if is_threading(self.mouth, self.length, state.xy()) { 0.5 * caution } else { caution };
+        // Most of the way to the robot's nose, and a quarter of a second's travel.
         let ahead = caution * (0.4 * self.length + 0.25 * state[3].abs());
         self.course.path.at(progress + ahead / self.course.path.spacing)
     }
@@ -153,6 +157,7 @@ impl<'p> PurePursuit<'p> {
                 pose.local(pose.position + passage.allowed(target - pose.position))
             });
             let error = wrap(heading - pose.heading);
+            // It steps onto a flight at full speed within 6 degrees of square, and not at all beyond 17.
             let aligned = if on_stairs.is_some() { (1.5 - 5.0 * error.abs()).clamp(0.0, 1.0) } else { 1.0 };
             let sideways = dynamics.max_velocity[1] * distance / to_target.y.abs().max(1e-6);
             return Twist {

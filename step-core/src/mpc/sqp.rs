@@ -3,19 +3,19 @@
 use super::dynamics::{HORIZON, State, Trajectory};
 use super::library::Choice;
 use super::problem::{
-    MOVER_MARGIN, OBSTACLE_WEIGHT, Problem, RISK_WEIGHT, SIDES, SPEED_WEIGHT, TILT_MARGIN, TILT_WEIGHT,
-    TRACKING,
+    MOVER_MARGIN, Problem, RISK_WEIGHT, SAFETY_WEIGHT, SIDES, SPEED_WEIGHT, TILT_MARGIN, TRACKING,
 };
 use super::tilt::tilts;
 use crate::geometry::{Footprint, direction};
 use crate::qp::{self, MAX_ROWS, Row, Stage, StageWork, Status};
 
+/// QPs in one refinement. Few will do, since each planning step goes on from the last one's result.
 const ITERATIONS: usize = 2;
+/// Steps that are tried along each QP's answer, each half of the one before.
 const LINE_SEARCHES: usize = 4;
-const MIN_STEP: f64 = 1.0 / 16.0;
-/// The trust region of x, y and heading; and of the controls, as a share of their limits.
+/// The trust region of x, y and heading, in metres and radians, and the weight of its slack. A control may
+/// change by its own limit.
 const TRUST: [f64; 3] = [0.4, 0.4, 0.5];
-const CONTROL_TRUST: f64 = 1.0;
 const TRUST_WEIGHT: f64 = 1000.0;
 /// Obstacles this many metres beyond the margin get a row, since the step may bring them nearer.
 const LOOKOUT: f64 = 0.2;
@@ -70,7 +70,7 @@ impl Sqp {
                 self.step = (2.0 * self.step).min(1.0);
                 return true;
             }
-            self.step = (0.5 * self.step).max(MIN_STEP);
+            self.step = (0.5 * self.step).max(1.0 / f64::from(1 << LINE_SEARCHES));
         }
         // A failure says that this direction was poor, not that the next will be.
         self.step = 1.0;
@@ -84,7 +84,7 @@ fn linearise(problem: &Problem<'_>, trajectory: &Trajectory, k: usize, stage: &m
     (stage.a, stage.b) = dynamics.jacobians(&trajectory.states[k], control);
     stage.r = problem.effort_weights();
     stage.r_linear = stage.r.component_mul(control);
-    let trust = CONTROL_TRUST * dynamics.max_control;
+    let trust = dynamics.max_control;
     stage.u_min = (-dynamics.max_control - control).sup(&-trust);
     stage.u_max = (dynamics.max_control - control).inf(&trust);
 
@@ -127,14 +127,10 @@ fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
     let (position, axis) = (state.xy(), direction(state[2]));
     let footprint = Footprint::new(problem.robot, position, axis);
     for contact in problem.nearest_contacts(&footprint, problem.margins[k] + LOOKOUT).0.iter().flatten() {
-        add(
-            on_pose(footprint.gradient(contact), -1.0),
-            contact.distance - problem.margins[k],
-            OBSTACLE_WEIGHT,
-        );
+        add(on_pose(footprint.gradient(contact), -1.0), contact.distance - problem.margins[k], SAFETY_WEIGHT);
     }
     if let Some(contact) = problem.nearest_mover(k, state, MOVER_MARGIN + LOOKOUT) {
-        add(on_pose(footprint.gradient(&contact), -1.0), contact.distance - MOVER_MARGIN, OBSTACLE_WEIGHT);
+        add(on_pose(footprint.gradient(&contact), -1.0), contact.distance - MOVER_MARGIN, SAFETY_WEIGHT);
     }
     if let Some((gradient, changes)) = problem.steep_gradient(position) {
         // The trust region keeps an angle from reaching its opposite limit, so one row is enough.
@@ -142,7 +138,7 @@ fn add_rows(problem: &Problem<'_>, k: usize, state: &State, stage: &mut Stage) {
             add(
                 on_pose(tilt.gradient, tilt.angle.signum()),
                 limit - TILT_MARGIN - tilt.angle.abs(),
-                TILT_WEIGHT,
+                SAFETY_WEIGHT,
             );
         }
     }

@@ -19,16 +19,17 @@ use super::sweep::{Kind, Label, SECTORS, SHADOWS_PER_SECTOR, Sample, Sweep};
 use crate::config::Robot;
 use crate::numeric::{greater, lesser, whole};
 
+/// Bins along a sector. They reach 100 m, and the last takes all beyond.
 const BINS: usize = 192;
 /// The change of gradient that the ground may make between two candidates.
 const BEND: f32 = 0.3;
-/// The farthest that a gradient is trusted beyond the last ground.
+/// The most metres for which a gradient is trusted beyond the last ground.
 const EXTRAPOLATION: f32 = 3.0;
-/// The farthest that the first ground is trusted towards the sensor.
+/// The most metres for which the first ground is trusted towards the sensor.
 const EXTENSION: f32 = 0.6;
-/// Drops and missing echoes are judged out to here; farther rays graze too much to tell.
+/// Drops and missing echoes are judged out to this many metres; farther rays graze too much to tell.
 const GAP_REACH: f32 = 8.0;
-/// A ray must meet the ground at least this steeply for its lack of an echo to mean anything.
+/// A ray must meet the ground at this gradient or more for its lack of an echo to mean anything.
 const MIN_GRAZING: f32 = 0.11;
 
 /// Beside a wall, or on its own, an echo is ground only within this many metres of the line.

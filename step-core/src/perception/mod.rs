@@ -27,10 +27,9 @@ use crate::config::{Config, MAX_SENSORS, Robot};
 use crate::estimator::Estimator;
 use crate::geometry::{direction, planar, seconds};
 use crate::input::Point;
-use crate::plan::{LIDAR_TIMEOUT, Sight};
+use crate::plan::Sight;
+use crate::sensing::{LIDAR_TIMEOUT, SLOWEST_TURN};
 
-/// A lost sensor counts again once it has had the time for one whole turn.
-const WARM_UP: f64 = 0.2;
 /// Where air stops more than this share of the rays, it may stop all of a beam's.
 const HAZY: f32 = 0.02;
 
@@ -165,7 +164,8 @@ impl<'a> Perception<'a> {
         let recent = |stamp_ns: u64| seconds(stamp_ns, now_ns).abs() < LIDAR_TIMEOUT;
         let watches = &self.watches[..self.sensors()];
         let runs = watches.iter().filter_map(|watch| watch.run_ns);
-        let working = runs.filter(|&(first, last)| recent(last) && seconds(first, last) >= WARM_UP);
+        // A lost sensor counts again once it has had the time for one whole turn.
+        let working = runs.filter(|&(first, last)| recent(last) && seconds(first, last) >= SLOWEST_TURN);
         let degraded = working.clone().count() < watches.len();
         let open = |quarter: usize| !degraded || watches.iter().any(|watch| recent(watch.ground_ns[quarter]));
         Sight { newest_ns: working.map(|(_, last)| last).max(), degraded, open: core::array::from_fn(open) }

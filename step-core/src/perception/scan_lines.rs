@@ -3,14 +3,13 @@
 //! A surface gives neighbouring rays nearly the same range; a mote of dust or a stray reflection
 //! does not. A thin pole has its neighbours above and below. Near the sensor a line puts dozens of
 //! echoes into one cell, so those in the middle of a smooth run are thinned. Its ends are kept,
-//! since they are an obstacle's edges.
+//! since they are an obstacle's edges. Points of no ring that is followed are trusted as they come.
 
 use crate::config::{Config, Sensor};
 use crate::input::Point;
 use crate::numeric::lesser;
+use crate::sensing::RINGS;
 
-/// Scan lines that are followed. Points of other rings are trusted as they come.
-const RINGS: usize = 128;
 /// Rays within this many microseconds are neighbours; a laser's next shot is within the second.
 const NEIGHBOUR_US: u32 = 200;
 const NEXT_SHOT_US: u32 = 80;
@@ -25,6 +24,7 @@ const CELL_SHARES: [f64; 2] = [0.4, 0.9];
 const SHORT_RUN: u8 = 8;
 /// Echoes in a row that it takes to believe in a surface behind the one before.
 const BEHIND_RUN: u8 = 3;
+/// For a line whose latest echo has left the buffer.
 const NO_SLOT: u32 = u32::MAX;
 
 /// The latest echo on one scan line.

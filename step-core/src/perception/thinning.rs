@@ -1,6 +1,6 @@
 //! Leaves rays out evenly along each scan line, for a processor that has no time for them all.
 
-const RINGS: usize = 128;
+use crate::sensing::RINGS;
 
 pub(super) struct Thinning {
     /// Rays left out after each that is kept.

@@ -10,7 +10,7 @@ use crate::map::visibility;
 use crate::movers::{MAX_TRACKS, Mover, Movers};
 use crate::mpc::{Conditions, SLOWEST};
 use crate::output::{Reason, Stage};
-use crate::plan::{Fix, Release};
+use crate::plan::{Fix, PLAN_TIMEOUT, Release};
 use crate::risk::{RiskInputs, RiskMap};
 use crate::route::Surroundings;
 use crate::stairs::Stairs;
@@ -169,7 +169,9 @@ impl Planner<'_> {
     #[inline(never)]
     pub(super) fn gather_hazards(&mut self, release: &Release) {
         let robot = &self.robot;
-        let reach = robot.turning_radius() + 0.3 * robot.max_speed + robot.stopping_distance();
+        // The plan takes effect up to a tenth of a second from now, and may be followed until it is stale.
+        let reach =
+            robot.turning_radius() + (0.1 + PLAN_TIMEOUT) * robot.max_speed + robot.stopping_distance();
         let moving = self.movers.at(release.pose_ns).flat_map(|mover| mover.outline());
         self.plan.set_hazards(self.risk.outlines_near(release.pose.position, reach).chain(moving));
     }

@@ -28,6 +28,7 @@ use vector::{Symmetric, Vector, largest, sum};
 
 /// The most factorisations in one solve: the guesses, and 30 interior-point iterations.
 pub const MAX_ITERATIONS: usize = GUESSES + 30;
+/// Tries at the set of active bounds, before the interior-point method takes over.
 const GUESSES: usize = 6;
 /// A force counts as none if it would move the cheapest control by less than this.
 const CONTROL_TOLERANCE: f64 = 2e-5;

@@ -20,7 +20,7 @@ pub(crate) use layer::Application;
 pub use layer::{KeepOut, Risk, RiskLayer};
 use patch::Patch;
 pub(crate) use patch::RiskInputs;
-use planes::BLOCKS;
+pub(crate) use planes::BLOCKS;
 
 use crate::arena::Arena;
 use crate::config::Config;

@@ -14,6 +14,7 @@ use queue::Queue;
 /// The lengths of the two moves. Their ratio is √2 to within 4e-7.
 const STRAIGHT: u32 = 985;
 const DIAGONAL: u32 = 1393;
+/// Totals this near, in those units, count as equal in the queue: under a hundredth of a move.
 const BUCKET_WIDTH: u64 = 8;
 /// A finite cost above this counts as this.
 const MAX_COST: f32 = 1000.0;

@@ -6,10 +6,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::map::TILE;
-use crate::risk::RiskMap;
+use crate::risk::{BLOCKS, RiskMap};
 
-const BLOCKS: usize = TILE / 2;
 /// An edge is straight if this share of its cells agree on its direction.
 const AGREEMENT: f32 = 0.7;
 /// And long if it has this many cells for each block that the window is wide. One flank has two.
@@ -17,6 +15,7 @@ const LENGTH: f32 = 1.2;
 
 /// The extra metres that one metre along an edge is worth.
 const TOLL: f32 = 8.0;
+/// The length of an [`Edge`].
 const UNITS: f32 = 127.0;
 
 /// A unit vector at twice the angle of an edge's normal; zero where there is no edge.

@@ -283,6 +283,7 @@ impl<'a> Router<'a> {
         };
     }
 
+    /// Has the next step go on to `leg`. The old route counts as expired, or it would be kept instead.
     fn at_once(&mut self, leg: Leg) -> Leg {
         (self.wait, self.age) = (0.0, KEPT_FOR);
         leg

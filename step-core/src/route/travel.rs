@@ -17,6 +17,7 @@ const SQUEEZE_WEIGHT: f32 = 4.0;
 const SIDE_SLOPE_WEIGHT: f32 = 6.0;
 /// The same near a place where the robot got into trouble.
 const TROUBLE_WEIGHT: f32 = 25.0;
+/// Such places that are remembered; the oldest gives way.
 pub(crate) const MAX_TROUBLES: usize = 8;
 /// No plan comes nearer an obstacle than this many metres, unless the robot is nearer already.
 pub(crate) const HARD_MARGIN: f64 = 0.02;
@@ -68,6 +69,7 @@ pub(crate) struct Travel<'a> {
     any_heading: f32,
 }
 
+/// The bits of [`Travel::fresh`].
 const COSTS: u8 = 1;
 const CLEARANCES: u8 = 2;
 

@@ -17,9 +17,11 @@ use crate::geometry::{Pose, Vec2, bearing, rotate, unrotate};
 use crate::map::Map;
 use crate::risk::RiskMap;
 
+/// Flights that are remembered; the farthest gives way.
 const MAX_FLIGHTS: usize = 4;
 /// Blocks along the side of the window that is searched, about the robot.
 const WINDOW: usize = 40;
+/// Blocks in one cluster, and clusters in one search. They bound its time.
 const MAX_CLUSTER: usize = 256;
 const MAX_CLUSTERS: usize = 6;
 /// Gradients of a block on stairs, which ripple, and of a whole flight.

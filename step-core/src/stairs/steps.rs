@@ -167,6 +167,7 @@ impl Staircase {
 
 /// The evenly spaced levels at which heights crowd, if they do: one of them, and the rise to the next.
 fn levels(heights: impl Iterator<Item = f64>, slope: f64) -> Option<(f64, f64)> {
+    /// Offsets that are tried within one rise: a centimetre apart or less.
     const PHASES: usize = 24;
     let mut counts = [0u16; BINS];
     for bin in heights.map(|height| libm::round(height / BIN) as isize + BINS as isize / 2) {

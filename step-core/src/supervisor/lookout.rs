@@ -12,12 +12,13 @@ use crate::geometry::{Pose, Vec2, bearing, direction, wrap};
 const STAND_OFF: f64 = 1.15;
 /// One look covers the edge for this many metres to each side.
 const COVERAGE: f64 = 1.0;
-/// Edges are sought this many metres about the robot.
-const RANGE: f64 = 9.0;
+/// Edges are sought this many metres about the robot. Its sensors judge none from farther off.
+pub(super) const RANGE: f64 = 9.0;
 /// Seconds allowed for reaching a lookout, and more for each metre to it.
 const TIME_LIMIT: [f64; 2] = [8.0, 3.0];
 /// A viewpoint within this many metres of the robot, or of an earlier one, shows nothing new.
 const FRESH_VIEW: f64 = 1.2;
+/// The most looks in one mission, so that it ends.
 const MAX_LOOKS: usize = 24;
 
 #[derive(Default)]
@@ -69,6 +70,7 @@ impl Lookouts {
             risk.marked_near(|marks| &marks.drop, here, RANGE).filter(|[x, y]| (x + y) % 2 == 0)
         {
             let edge = risk.frame.middle_of(row * risk.frame.side + column);
+            // In metres: the walk there, and most of the way back to the straight line.
             let score = (edge - here).norm() + 0.7 * aside(edge);
             if best.is_none_or(|(least, ..)| score < least)
                 && is_new(edge)
@@ -88,6 +90,7 @@ impl Lookouts {
         let Some(stand) = &mut self.current else { return };
         stand.time -= dt;
         let miss = (stand.position - now.pose.position).norm();
+        // In metres and radians. A look over an edge needs a more exact place than one at an obstacle.
         let is_there = stand
             .heading
             .map_or(miss < 0.5, |heading| miss < 0.2 && wrap(heading - now.pose.heading).abs() < 0.2);

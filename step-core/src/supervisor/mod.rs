@@ -24,7 +24,7 @@ use crate::route::{Destination, MAX_TROUBLES, Path, Status};
 
 /// At rest: below this pace, in metres a second.
 const AT_REST: f64 = 0.06;
-/// A heading is turned to until the first error is reached, and counts as met within the second.
+/// A heading is turned to until the first error is reached, in radians, and counts as met within the second.
 const HEADING_AIM: f64 = 0.03;
 const HEADING_TOLERANCE: f64 = 0.08;
 /// Trouble this many metres from the robot's end is the same trouble.
@@ -33,9 +33,9 @@ const SAME_PLACE: f64 = 0.5;
 const MAX_REPEATS: usize = 4;
 /// Seconds of rest before a place that stalled the robot is tried again.
 const RETRY_AFTER: f64 = 8.0;
-/// A legged robot looks over drops this near its way before a long detour, and before giving up.
+/// Before a long detour, a legged robot looks over the drops within this many metres of the straight way.
+/// Before giving up, it looks over all.
 const LOOK_BEFORE_DETOUR: f64 = 3.2;
-const LOOK_BEFORE_BLOCKED: f64 = 9.0;
 
 /// What the supervisor is told at each planning step.
 pub(crate) struct Situation<'s> {
@@ -291,12 +291,13 @@ impl Supervisor {
             match now.route_status {
                 Status::Unreachable { viewpoint } => {
                     if seeks_stairs {
-                        self.lookouts.choose(now, goal, LOOK_BEFORE_BLOCKED);
+                        self.lookouts.choose(now, goal, lookout::RANGE);
                     }
                     if self.lookouts.current.is_none() {
                         self.lookouts.approach(viewpoint, now.pose.position);
                     }
                 }
+                // A detour is long if it adds two fifths, and two metres.
                 Status::Found if seeks_stairs && to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
                     self.lookouts.choose(now, goal, LOOK_BEFORE_DETOUR);
                 }

@@ -7,7 +7,7 @@ use crate::mpc::{Course, Task};
 use crate::risk::{LETHAL, RiskMap};
 use crate::route::Path;
 
-/// Metres a second, for every recovery.
+/// Metres a second, for every recovery: brisk enough to free wheels, and stopped within centimetres.
 const SPEED: f64 = 0.3;
 /// The trail has this many points, this many metres apart.
 const TRAIL: usize = 48;
@@ -15,6 +15,7 @@ const SPACING: f64 = 0.1;
 /// The figure of eight, back and then forth: signs of speed and yaw rate, each for `BEAT` seconds.
 const WIGGLE: [(f64, f64); 4] = [(-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (1.0, 1.0)];
 const BEAT: f64 = 1.0;
+/// Figures that are tried before it gives up.
 const WIGGLES: f64 = 3.0;
 /// Moving this many metres shows that the robot is free.
 const FREED: f64 = 0.25;
@@ -116,6 +117,7 @@ impl Recovery {
         let at_end = path.project(now.pose.position, 0.0) > path.end() - 1.0;
         let is_held = self.reached.1 > 2.0 * ESCAPE_TRY || self.elapsed > TIME_LIMIT;
         let (succeeded, failed) = match self.behaviour {
+            // A fifth within the limit, so that it is not over it again at once.
             Behaviour::Untilt => (now.tilt_load(robot) < 0.8 && (moved > FREED || at_end), at_end || is_held),
             // Failing to back off is no fault: the robot is where it was, and is reported blocked.
             Behaviour::BackOff => {
@@ -159,6 +161,7 @@ pub(super) fn is_on_lethal(robot: &Robot, risk: &RiskMap<'_>, pose: Pose) -> boo
 /// The straight line to a safe place that crosses the least lethal ground, and no certain hazard
 /// but for what is under the robot now. Empty if there is none.
 fn escape_line(robot: &Robot, risk: &RiskMap<'_>, pose: Pose) -> Trail {
+    /// Directions that are tried.
     const BEARINGS: u8 = 16;
     let standing = Footprint::new(robot, pose.position, direction(pose.heading));
     // Lethal cells under the robot at a place; none if one of them is a certain hazard.

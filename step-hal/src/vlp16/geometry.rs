@@ -91,13 +91,6 @@ impl Lasers {
             turn = next_turn.unwrap_or(turn);
             let [x, y] = self.directions(packet.group_azimuth(group), turn);
             let start_ns = group as u32 * BLOCK_NS + holes_ns;
-            if takes_misses
-                && !packet.is_dual()
-                && let Some(block) = out[count..].first_chunk_mut()
-            {
-                self.project_all(packet.slots(group), [&x, &y], start_ns, block);
-                count += SLOTS;
-            }
             let mut put = |slot: usize, reading: [u8; 3]| {
                 let (offset_ns, ring) = (start_ns + self.delay_ns[slot], self.ring[slot]);
                 out[count] = match distance(reading) {
@@ -126,6 +119,9 @@ impl Lasers {
                 }
             } else if !takes_misses {
                 packet.slots(group).iter().enumerate().for_each(|(slot, &reading)| put(slot, reading));
+            } else if let Some(block) = out[count..].first_chunk_mut() {
+                self.project_all(packet.slots(group), [&x, &y], start_ns, block);
+                count += SLOTS;
             }
             if next_turn.is_none() && group + 1 < packet.groups() {
                 holes_ns = (holes_ns + hole_ns(packet, group)).min(delay_ns).min(MAX_TURN_NS);

@@ -51,7 +51,7 @@ pub struct Args {
     /// The folder for report.html
     #[arg(long, value_name = "DIR", default_value = "step-replay")]
     out: PathBuf,
-    /// Also write the map there: map.png and map.yaml for Nav2, and a TIFF each of height, risk, vegetation, extinction and movers
+    /// Also write the map there: map.png and map.yaml for Nav2, and a TIFF for each layer
     #[arg(long)]
     map: bool,
     /// Print the figures as one JSON object

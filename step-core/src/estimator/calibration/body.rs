@@ -17,9 +17,11 @@ use crate::arena::Arena;
 use crate::config::Robot;
 use crate::estimator::motion::{Pose, Screw, coasted, velocity_between};
 use crate::estimator::registration::Surfaces;
+use crate::sensing::MAX_CLOCK_OFFSET;
 
 /// The mount's shift and turn, then the clock offset.
 type State = SVector<f64, 7>;
+/// The clock offset's place in that.
 const OFFSET: usize = 6;
 /// Stamps are up to a tenth of a second off.
 const OFFSET_DEVIATION: f64 = 0.07;
@@ -93,7 +95,7 @@ impl<'a> Body<'a> {
     }
 
     pub fn clock_offset(&self) -> f64 {
-        self.error.value[OFFSET].clamp(-BOUNDS[2], BOUNDS[2])
+        self.error.value[OFFSET].clamp(-MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET)
     }
 
     /// Takes the floor around the robot. `up` is in the rig frame, if gravity is known.
@@ -192,6 +194,7 @@ impl<'a> Body<'a> {
         &self,
         residuals: impl Fn(&State) -> SVector<f64, N>,
     ) -> (SVector<f64, N>, SMatrix<f64, N, 7>) {
+        /// The step of the finite differences, in metres, radians or seconds: far less than a tape's error.
         const NUDGE: f64 = 1e-3;
         let here = residuals(&self.error.value);
         let columns: [_; 7] =

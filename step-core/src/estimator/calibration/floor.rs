@@ -19,6 +19,7 @@ const ENOUGH: usize = 60;
 const REACH: f32 = 8.0;
 /// The floor's gradient against the rig is below this: 14 degrees.
 const MAX_GRADIENT: f32 = 0.25;
+/// Planes that are tried. If half of the points are floor, all of them miss it once in 600 looks.
 const TRIES: usize = 48;
 /// Points this many metres from a plane are on it, and this many are ground around it.
 const BANDS: [f32; 2] = [0.05, 0.3];

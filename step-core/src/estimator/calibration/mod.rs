@@ -28,8 +28,8 @@ use crate::geometry::isometry;
 
 /// The standard deviations of a mount that was measured with a tape, in metres and radians.
 const TAPE: [f64; 2] = [0.05, 0.05];
-/// What is corrected, in metres, radians and seconds. A larger error is a mistake, or damage.
-const BOUNDS: [f64; 3] = [0.15, 5.0_f64.to_radians(), 0.15];
+/// What is corrected, in metres and radians. A larger error is a mistake, or damage.
+const BOUNDS: [f64; 2] = [0.15, 5.0_f64.to_radians()];
 /// No amount of driving removes errors of this many metres, radians and seconds: the lasers' own.
 const FLOOR: [f64; 3] = [0.003, 0.0005, 0.001];
 /// The robot is in a new place once a corner of it has moved this many metres.

@@ -6,6 +6,7 @@
 use nalgebra::{SMatrix, SVector};
 
 use crate::arena::Arena;
+use crate::sensing::OUTLIER;
 
 /// The share of its evidence that is kept at each place, so that a knocked mount is followed.
 const MEMORY: f64 = 0.995;
@@ -58,8 +59,6 @@ pub(super) struct Scatter {
 impl Scatter {
     /// The first guess counts as this many residuals, and no more than the second number are remembered.
     const COUNTS: [f64; 2] = [2.0, 60.0];
-    /// A residual of more variances is an outlier.
-    const OUTLIER: f64 = 9.0;
 
     pub fn new(deviation: f64) -> Self {
         Self { variance: deviation * deviation, count: Self::COUNTS[0] }
@@ -68,9 +67,9 @@ impl Scatter {
     /// Takes in a squared residual, of which the state's own doubt explains `explained`. Gives its weight.
     pub fn weigh(&mut self, squared: f64, explained: f64) -> f64 {
         let expected = self.variance + explained;
-        let weight = (Self::OUTLIER * expected / squared.max(1e-18)).min(1.0) / self.variance;
+        let weight = (OUTLIER * expected / squared.max(1e-18)).min(1.0) / self.variance;
         self.count = (self.count + 1.0).min(Self::COUNTS[1]);
-        let seen = (squared / expected).min(Self::OUTLIER) * self.variance;
+        let seen = (squared / expected).min(OUTLIER) * self.variance;
         self.variance = (self.variance + (seen - self.variance) / self.count).max(1e-8);
         weight
     }

@@ -13,6 +13,7 @@ use crate::estimator::motion::{Motion, Pose, Screw, coasted, difference, nudged,
 /// The doubt of each iteration, in metres: for a rough guess, and then for a good one.
 const ROUGH: [f32; 9] = [1.2, 1.2, 0.6, 0.6, 0.3, 0.3, 0.15, 0.08, 0.04];
 const FINE: [f32; 4] = [0.2, 0.1, 0.04, 0.02];
+/// The most points that each of those iterations matches.
 const ROUGH_BUDGET: usize = 1000;
 const FINE_BUDGET: usize = 4000;
 /// Forward speeds that are tried at start-up, in metres a second. The sensor may be on a car.

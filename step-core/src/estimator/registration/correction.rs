@@ -12,6 +12,7 @@ use super::scan::Scan;
 use super::window::{Update, Window};
 use crate::config::Robot;
 use crate::estimator::motion::{Screw, screw};
+use crate::sensing::OUTLIER;
 
 /// The first iterations of one step.
 const ROUGH: [Effort; 2] = [Effort { budget: 64, doubt: 0.15 }, Effort { budget: 64, doubt: 0.05 }];
@@ -26,6 +27,7 @@ pub(super) struct Sampling {
 impl Sampling {
     /// Points on one plane share its error, so a few that stand for the rest say nearly as much.
     pub fn of(scan: &Scan<'_>, has_points_to_spare: bool) -> Self {
+        /// The most points that one step matches: as a rule, and with points to spare.
         const ALL: usize = 1100;
         const FEW: usize = 400;
         match has_points_to_spare {
@@ -41,8 +43,6 @@ const GROUNDED: f64 = 0.05;
 const PRIOR_DEVIATION: [f64; 2] = [0.1, 0.03];
 /// The steps over which that is measured.
 const PRIOR_MEMORY: f64 = 40.0;
-/// A surprise of more variances is an outlier.
-const OUTLIER: f64 = 9.0;
 
 /// How the rig is expected to move, and how well the prior has foretold that.
 pub(super) struct Expectation {

@@ -5,10 +5,10 @@
 //! them, only planes that clearly face the motion count; with too few of those, none does.
 
 use nalgebra::{Matrix6, SymmetricEigen, Vector3, Vector6};
-use wide::f32x4;
 
 use super::walls::Walls;
 use crate::estimator::motion::Screw;
+use crate::sensing::REVISIT;
 
 /// A single plane hides three motions, and nothing hides more.
 const SUSPECTS: usize = 3;
@@ -16,7 +16,7 @@ const SUSPECTS: usize = 3;
 const WEAK: f32 = 0.03;
 /// A plane faces a motion if the cosine between them exceeds this plus twice the plane's slack.
 const MIN_FACING: f32 = 0.06;
-/// The matches that must face a weak motion, within the memory of a quarter of a second.
+/// The matches that must face a weak motion, within the last [`REVISIT`].
 const MIN_SUPPORT: f32 = 40.0;
 /// More is not remembered, so that its end is soon noticed. This outlasts the slowest turn.
 const MAX_SUPPORT: f32 = 3.0 * MIN_SUPPORT;
@@ -49,11 +49,10 @@ impl Observability {
     pub fn add_inlier(&mut self, row: &Vector6<f32>, arm: &Vector3<f32>, faces: [bool; SUSPECTS]) {
         self.inliers += 1.0;
         self.squared_arms += arm.dot(arm);
-        let [a, b, c, d, e, f] = row.data.0[0];
-        for (column, factor) in self.scatter.data.0.iter_mut().zip([a, b, c, d, e, f]) {
-            let [g, h, i, j, k, l] = *column;
-            let [g, h, i, j] = (f32x4::from([g, h, i, j]) + f32x4::from([a, b, c, d]) * factor).to_array();
-            *column = [g, h, i, j, k + e * factor, l + f * factor];
+        // The outer product, on bare arrays, which vectorise better than the matrix's own.
+        let [row] = row.data.0;
+        for (column, factor) in self.scatter.data.0.iter_mut().zip(row) {
+            *column = core::array::from_fn(|axis| column[axis] + row[axis] * factor);
         }
         self.support.iter_mut().zip(faces).for_each(|(support, faces)| *support += f32::from(faces));
     }
@@ -85,18 +84,16 @@ pub(in crate::estimator) struct Geometry {
 }
 
 impl Geometry {
-    /// Seconds over which a step's matches fade.
-    const MEMORY: f64 = 0.25;
-
-    /// Takes in the matches of the next `seconds`, each of which stands for `weight` points.
+    /// Takes in the matches of the next `seconds`, each of which stands for `weight` points. They fade
+    /// over the time that the sensor takes to look all round.
     pub fn observe(&mut self, observability: &Observability, seconds: f64, weight: f32) {
-        self.recent.blend((1.0 - seconds / Self::MEMORY) as f32, observability, weight);
+        self.recent.blend((1.0 - seconds / REVISIT) as f32, observability, weight);
         self.analyse();
     }
 
     /// Starts over, as if these matches of `seconds` had been going on for ever.
     pub fn assume(&mut self, observability: &Observability, seconds: f64) {
-        self.recent.blend(0.0, observability, (Self::MEMORY / seconds) as f32);
+        self.recent.blend(0.0, observability, (REVISIT / seconds) as f32);
         self.analyse();
     }
 

@@ -13,6 +13,7 @@ use crate::config::{Config, MAX_SENSORS};
 use crate::geometry::{SECTORS, bearing_bin, seconds, sector_of};
 use crate::input::Point;
 use crate::mounting::Mounting;
+use crate::sensing::{REVISIT, SLOWEST_TURN};
 
 /// Points that each sensor may have waiting: two turns of a view that is 90 degrees high. Beyond
 /// that, new points are left out.
@@ -29,19 +30,17 @@ const GLANCE_NS: u32 = 110_000;
 const GLANCE_PERIOD_NS: u32 = 385_000;
 /// A bin is open again after this many milliseconds: sooner than the fastest sensor has turned.
 const BIN_REST_MS: u16 = 30;
-/// For a sensor that is only being calibrated, that happens this many more times.
+/// A sensor that is only being calibrated needs fewer points, so its bins and glances are halved this often.
 const SPARE_HALVINGS: u32 = 2;
 /// A longer step along a line, in metres, may have left the surface.
 const MAX_ALONG: f32 = 0.6;
 /// Rays are neighbours within about 4 degrees.
 const NEIGHBOUR_COSINE: f32 = 0.9975;
-/// A sensor that is this many seconds behind the others is not waited for.
-const PATIENCE: f64 = 0.25;
 /// The rate of spin is measured in this many wedges of the view.
 const WEDGES: usize = 16;
-/// Bounds on one turn of a sensor, in nanoseconds.
+/// Bounds on one turn of a sensor, in nanoseconds. They allow for its packets' spacing.
 const SHORTEST_TURN_NS: u64 = 40_000_000;
-const LONGEST_TURN_NS: u64 = 205_000_000;
+const LONGEST_TURN_NS: u64 = (SLOWEST_TURN * 1e9) as u64 + 5_000_000;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -134,7 +133,7 @@ impl<'a> Feed<'a> {
     pub fn reference(&self) -> usize {
         let newest_ns = self.newest_ns().unwrap_or(0);
         let rank = |source: &Source<'_>| {
-            let is_silent = source.newest_ns.is_some_and(|ns| seconds(ns, newest_ns) > PATIENCE);
+            let is_silent = source.newest_ns.is_some_and(|ns| seconds(ns, newest_ns) > REVISIT);
             // One that has yet to speak is waited for while the others' points are few.
             let is_absent =
                 source.newest_ns.is_none() && self.sources.iter().any(|other| other.count > CAPACITY / 8);
@@ -174,9 +173,10 @@ impl<'a> Feed<'a> {
             source.count = count - first;
         } else {
             for index in 0..count {
-                Some(source.marks[index])
-                    .filter(|mark| !since.is_after(mark))
-                    .inspect(|&mark| source.push(mark));
+                let mark = source.marks[index];
+                if !since.is_after(&mark) {
+                    source.push(mark);
+                }
             }
         }
     }

@@ -41,13 +41,13 @@ use crate::config::Config;
 use crate::diagnosis::Tracking;
 use crate::geometry::seconds;
 use crate::input::Point;
+use crate::sensing::REVISIT;
 
 /// From one pose to the next.
 pub(super) const STEP_NS: u64 = 25_000_000;
 const STEP: f64 = STEP_NS as f64 * 1e-9;
 
-/// A longer gap in the points, in seconds, or a clock that is set back further, loses the track.
-const MAX_GAP: f64 = 0.25;
+/// A clock that is set back by more seconds loses the track, as a gap of over [`REVISIT`] in the points does.
 const MAX_SETBACK: f64 = 0.5;
 /// So do this many steps in which the points disagree with the map, or hide a motion with no prior.
 const MAX_DOUBTFUL_STEPS: u32 = 12;
@@ -112,7 +112,7 @@ impl<'a> Registration<'a> {
     /// Only buffers them.
     pub fn add_points(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
         let lead = self.feed.newest_ns().map_or(0.0, |newest_ns| seconds(newest_ns, stamp_ns));
-        if !(-MAX_SETBACK..=MAX_GAP).contains(&lead) {
+        if !(-MAX_SETBACK..=REVISIT).contains(&lead) {
             self.feed.clear();
             (self.phase, self.tracking) =
                 (Phase::Searching { from_ns: None, failures: 0 }, Tracking::Starting);
@@ -191,7 +191,7 @@ impl<'a> Registration<'a> {
         let by_prior = prior.rig(from_ns).filter(|_| self.trusts_prior || prior.pair.is_some());
         let mut step = Step { is_first: self.anchor.is_none(), ..Step::default() };
         if let Some(pose) = by_prior.filter(|_| self.trusts_prior) {
-            let lead = if step.is_first { STEP } else { MAX_GAP };
+            let lead = if step.is_first { STEP } else { REVISIT };
             self.begin(from_ns, &pose, &velocity.unwrap_or_default(), lead, track);
             return Some(Step { settled_ns: Some(from_ns), ..step });
         }

@@ -7,6 +7,7 @@ use nalgebra::{Matrix3, Vector3};
 /// seen for the first time. So old measurements anchor the map, and standing still wears nothing in.
 const FIRST_CREDIT: u16 = 16;
 const CREDIT: u16 = 4;
+/// Its first fit takes this many points, well over the three that any plane would suit.
 const MIN_POINTS: u16 = 8;
 /// A post's points lie within this standard deviation of its axis, in metres.
 const MAX_POST_WIDTH: f32 = 0.15;

@@ -10,6 +10,7 @@ use super::scan::{GOLDEN, Scan};
 use crate::arena::Arena;
 use crate::estimator::motion::Motion;
 
+/// Voxels that the hash table holds, of all grades together.
 const PATCHES: usize = 1 << 15;
 /// The most points of one scan that are added.
 const SCAN_BUDGET: usize = 12_000;
