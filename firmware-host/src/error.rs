@@ -12,6 +12,11 @@ impl HostError {
     pub(crate) fn new(place: impl Display, cause: impl Display) -> Self {
         Self(format!("{place}: {cause}"))
     }
+
+    /// For a setting that needs a feature which this build lacks.
+    pub(crate) fn lacking(place: &str, feature: &str) -> Self {
+        Self::new(place, format_args!("this build lacks the feature; build it with `--features {feature}`"))
+    }
 }
 
 /// What is wrong with a config, and where.

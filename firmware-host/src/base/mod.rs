@@ -84,6 +84,10 @@ impl BaseConfig {
         if self.kind == BaseKind::Husky { self.husky.limit(core) } else { Ok(()) }
     }
 
+    pub(crate) fn unmet_needs(&self) -> impl Iterator<Item = HostError> {
+        self.spot.unmet_needs().filter(|_| self.kind == BaseKind::Spot)
+    }
+
     /// Makes relative paths start from the config's folder.
     pub(crate) fn find_files_from(&mut self, folder: &Path) {
         self.spot.find_files_from(folder);

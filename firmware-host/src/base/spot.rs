@@ -8,6 +8,7 @@
 //! that stands still at zero speed, and stairs are the same with stairs mode on. Neither the credentials
 //! nor the token reach a log or a recording.
 
+use std::fs::File;
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
@@ -65,6 +66,17 @@ impl SpotTable {
         }
     }
 
+    pub fn unmet_needs(&self) -> impl Iterator<Item = HostError> {
+        let files =
+            [("root_certificate", &self.root_certificate), ("credentials_file", &self.credentials_file)];
+        let unreadable = files.into_iter().filter_map(|(key, path)| {
+            let path = path.as_ref()?;
+            let error = File::open(path).err()?;
+            Some(HostError::new(format_args!("base.spot.{key}: {}", path.display()), error))
+        });
+        (!cfg!(feature = "spot")).then(not_built).into_iter().chain(unreadable)
+    }
+
     pub fn settings(&self, robot: &Robot) -> Result<Settings, ConfigError> {
         let refuse = |cause: &str| ConfigError::new(format!("base.spot.{cause}"));
         if self.username.or(self.password).is_some() {
@@ -100,6 +112,10 @@ impl SpotTable {
 
     #[cfg(not(feature = "spot"))]
     pub fn start(&self, _: Settings, _: Hooks) -> Result<Driver, HostError> {
-        Err(HostError::new("base.kind", "this build has no Spot driver: build it with `--features spot`"))
+        Err(not_built())
     }
+}
+
+fn not_built() -> HostError {
+    HostError::lacking("base.kind", "spot")
 }

@@ -22,6 +22,7 @@ use step_core::{Planner, PoseFrame, SlipModel, Stack};
 
 pub use crate::base::{BaseConfig, BaseKind};
 pub use crate::error::ConfigError;
+use crate::error::HostError;
 use crate::slip_model::SlipModelFile;
 use keep_out::Zones;
 pub use ros2::Ros2;
@@ -94,6 +95,21 @@ impl Config {
     /// The full name of the ROS 2 topic on which a LiDAR's clouds come, if they do.
     pub fn topic_of(&self, lidar: &LidarPort) -> Option<String> {
         Some(self.ros2.as_ref()?.resolve(lidar.topic.as_ref()?))
+    }
+
+    /// What would keep a host of this build from starting on this computer: features that it lacks, and
+    /// a base's files that cannot be read. The config may still be right for another.
+    pub fn unmet_needs(&self) -> Vec<HostError> {
+        self.peripherals_not_built().chain(self.base.unmet_needs()).collect()
+    }
+
+    pub(crate) fn peripherals_not_built(&self) -> impl Iterator<Item = HostError> {
+        let needs = [
+            (self.ros2.is_some() && !cfg!(feature = "ros2"), "[ros2]", "ros2"),
+            (self.live.is_some() && !cfg!(feature = "foxglove"), "[live]", "foxglove"),
+        ];
+        let missing = needs.into_iter().filter(|(is_missing, ..)| *is_missing);
+        missing.map(|(_, place, feature)| HostError::lacking(place, feature))
     }
 
     /// Builds the stack that this config describes.

@@ -4,16 +4,7 @@ use crate::peripherals::Peripherals;
 use crate::{Config, HostError};
 
 pub(super) fn start(config: &Config) -> Result<Peripherals, HostError> {
-    let missing = |table: &str, feature: &str| {
-        let cause = format!("this step-host lacks the feature; build it with `--features {feature}`");
-        Err(HostError::new(table, cause))
-    };
-    if config.ros2.is_some() && !cfg!(feature = "ros2") {
-        return missing("[ros2]", "ros2");
-    }
-    if config.live.is_some() && !cfg!(feature = "foxglove") {
-        return missing("[live]", "foxglove");
-    }
+    config.peripherals_not_built().next().map_or(Ok(()), Err)?;
     #[allow(unused_mut, reason = "only the features change it")]
     let mut peripherals = Peripherals::default();
     #[cfg(feature = "foxglove")]

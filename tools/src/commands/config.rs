@@ -37,7 +37,7 @@ enum Action {
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
-    /// Check a config, its slip model and its key, and print what it comes to
+    /// Check a config and the files that it names, and print what it comes to
     Check {
         /// The config
         file: PathBuf,
@@ -67,6 +67,9 @@ fn check(path: &Path) -> Result<()> {
     let config = Config::load(path)?;
     let domain = config.ros2_domain().with_context(|| path.display().to_string())?;
     let key = config.link.key_file.as_deref().map(Key::load).transpose()?;
+    for need in config.unmet_needs() {
+        eprintln!("warning: {need}");
+    }
     let (core, robot) = (&config.core, &config.core.robot);
     let mut out = io::stdout().lock();
     writeln!(out, "The config is valid.")?;

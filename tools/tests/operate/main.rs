@@ -65,6 +65,19 @@ fn a_new_config_passes_its_check_and_overwrites_nothing() {
 }
 
 #[test]
+fn a_check_warns_of_what_would_keep_the_host_from_starting() {
+    let folder = tempdir().unwrap();
+    let spot = "address = '127.0.0.1'\nroot_certificate = 'robot.pem'\ncredentials_file = 'login'";
+    let text = format!("robot.preset = 'spot'\nbase.kind = 'spot'\n[live]\n[base.spot]\n{spot}");
+    std::fs::write(folder.path().join("robot.toml"), text).unwrap();
+    std::fs::write(folder.path().join("login"), "user\nsecret\n").unwrap();
+    let said = stepctl(folder.path(), "config check robot.toml", 0);
+    assert!(said.contains("warning: base.spot.root_certificate: robot.pem: No such file"), "{said}");
+    assert!(!said.contains("credentials_file"), "{said}");
+    assert_eq!(said.contains("--features foxglove"), !cfg!(feature = "foxglove"), "{said}");
+}
+
+#[test]
 fn orders_are_confirmed_and_show_in_the_status() {
     let folder = tempdir().unwrap();
     stepctl(folder.path(), "config key link.key", 0);
