@@ -18,4 +18,4 @@ fi
     cargo install --quiet defmt-print --version 1.2.0 --locked --debug --config profile.dev.debug=false --root "$tools"
 
 tools/embedded/run
-cargo run --quiet --locked --example embed
+cargo run --quiet --locked --release --example embed

@@ -4,7 +4,7 @@ set -euo pipefail
 venv=$(.ci/python-env host mcap==1.6.0 ruff==0.17.8)
 "$venv/bin/ruff" check --no-cache --line-length 110 firmware-host/tests
 "$venv/bin/ruff" format --no-cache --check --line-length 110 firmware-host/tests
-cargo build --quiet --bin step-host
+cargo build --quiet --workspace --all-features --tests
 "$venv/bin/python" -B firmware-host/tests/from_python.py target/debug/step-host
 
 if command -v systemd-analyze >/dev/null; then

@@ -10,9 +10,7 @@ for python in python3.12 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.12*/bin/python
     "$python" -c '' 2>/dev/null && break
 done
 command -v g++ >/dev/null && command -v ip >/dev/null || .ci/apt-install g++ iproute2
-venv=${CARGO_TARGET_DIR:-target}/jazzy-venv
-[ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
-venv=$(.ci/python-env jazzy -r tests/interop/requirements.txt)
+venv=$(PYTHON=$python .ci/python-env jazzy -r tests/interop/requirements.txt)
 "$venv/bin/python" -B tests/interop/build_interfaces.py >/dev/null
 
 if [ "${1:-}" = benchmark ]; then
@@ -21,7 +19,7 @@ if [ "${1:-}" = benchmark ]; then
 fi
 
 if [ -z "${STEP_BIN:-}" ]; then
-    cargo build --workspace --bins --features firmware-host/ros2,step-tools/foxglove
+    cargo build --workspace --all-features --tests
     STEP_BIN=target/debug
 fi
 STEP_BIN=$(realpath "$STEP_BIN")

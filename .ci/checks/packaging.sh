@@ -11,6 +11,8 @@ try_programs() (
     "$2/step-host" --version
     "$2/stepctl" demo --out demo
     test -s demo/report.html
+    printf 'robot.preset = "husky"\n[live]\n' >live.toml
+    "$2/stepctl" config check live.toml 2>&1 | grep -e '--features foxglove'
 )
 
 [ -n "${STEP_BIN:-}" ] || cargo build --release --locked

@@ -9,5 +9,4 @@ venv=$(.ci/python-env spot -r tests/spot/requirements.txt)
     "$venv/bin/mypy" --cache-dir "$venv/mypy" spot_mock
     "$venv/bin/python" -m unittest
 )
-packages=(-p step-hal -p firmware-host -p step-tests --features step-tests/spot)
-STEP_SPOT_PYTHON=$venv/bin/python cargo test "${packages[@]}" --lib --test bases -- --include-ignored spot
+STEP_SPOT_PYTHON=$venv/bin/python cargo test --workspace --all-features --test bases -- --ignored spot
