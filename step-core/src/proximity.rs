@@ -5,7 +5,7 @@
 //! Each must follow two like it on its scan line, which dust does not. Thick plants may, so a face must
 //! also rise above those that the robot may drive through.
 
-use crate::config::{Config, MAX_SENSORS};
+use crate::config::{Config, MAX_SENSORS, Sensor};
 use crate::geometry::{SECTORS, sector_of};
 use crate::input::Point;
 use crate::mounting::Mounting;
@@ -13,8 +13,6 @@ use crate::numeric::{greater, lesser};
 use crate::plan::{FACES, Face};
 use crate::sensing::{REVISIT, RINGS};
 
-/// Echoes within this many metres of one range belong to one surface.
-const DEPTH: f32 = 0.05;
 /// The least height of a face, in metres, and the fewest echoes on it.
 const MIN_HEIGHT: f32 = 0.1;
 const MIN_ECHOES: u8 = 4;
@@ -54,10 +52,17 @@ pub(crate) struct Proximity {
     half_length: f32,
     /// How far ahead of the footprint, or behind it, a face is still sure to be seen.
     berth: f32,
+    /// For each sensor, echoes within this many metres of one range belong to one surface.
+    depths: heapless::Vec<f32, MAX_SENSORS>,
     max_step: f32,
     max_vegetation: f32,
     /// With the body as low as it goes.
     height: f32,
+}
+
+/// Three deviations of a range, and no less than the roughness of bark or rock.
+fn depth_of(sensor: &Sensor) -> f32 {
+    (3.0 * sensor.range_noise).max(0.05) as f32
 }
 
 impl Proximity {
@@ -74,6 +79,7 @@ impl Proximity {
             reach: (robot.turning_radius() + robot.stopping_distance() + LOOK_AHEAD * robot.max_speed)
                 .max(0.5 * robot.length + robot.stopping_distance() + 2.0 * berth) as f32,
             berth: berth as f32,
+            depths: config.sensors.iter().map(depth_of).collect(),
             half_length: 0.5 * robot.length as f32,
             max_step: robot.max_step as f32,
             max_vegetation: robot.max_vegetation as f32,
@@ -83,7 +89,7 @@ impl Proximity {
 
     pub fn add_points(&mut self, sensor: usize, stamp_ns: u64, points: &[Point]) {
         let (eye, stamp_us) = (self.mountings[sensor].position, (stamp_ns / 1000) as u32);
-        let farthest = self.reach + eye.norm();
+        let (farthest, depth) = (self.reach + eye.norm(), self.depths[sensor]);
         // The ground itself would hide what stands behind it, and what is far overhead adds nothing to a face.
         let (lowest, highest) =
             (self.max_step - eye.z, self.height.max(self.max_vegetation) + OVERHEAD - eye.z);
@@ -94,25 +100,25 @@ impl Proximity {
                 let (range, mounting) = (libm::sqrtf(squared), &self.mountings[sensor]);
                 let (ranges, run) = &mut self.lines[usize::from(point.ring) % RINGS];
                 let [last, earlier] = core::mem::replace(ranges, [range, ranges[0]]);
-                let is_alike = ((last - range).abs() < DEPTH) & ((earlier - range).abs() < DEPTH);
+                let is_alike = ((last - range).abs() < depth) & ((earlier - range).abs() < depth);
                 *run = run.wrapping_add(1)
                     * u32::from(is_alike & (lowest..highest).contains(&mounting.lift(point.position)));
                 if (*run > 0) & ((*run <= u32::from(MIN_ECHOES)) | run.is_multiple_of(STRIDE))
                     && mounting.admits(point, range)
                 {
                     let time_us = stamp_us.wrapping_add(point.offset_ns / 1000);
-                    self.add_echo(mounting.to_body(point.position.into()).into(), time_us);
+                    self.add_echo(mounting.to_body(point.position.into()).into(), time_us, depth);
                 }
             }
         }
     }
 
-    fn add_echo(&mut self, [x, y, z]: [f32; 3], time_us: u32) {
+    fn add_echo(&mut self, [x, y, z]: [f32; 3], time_us: u32, depth: f32) {
         let (reach, bearing) = (libm::sqrtf(x * x + y * y), sector_of(x, y) * FACES / SECTORS);
         let roof = self.height - ROOF_DOUBT[0] - ROOF_DOUBT[1] * greater(reach - self.half_length, 0.0);
         let surface = &mut self.surfaces[bearing];
         let is_current = (time_us.wrapping_sub(surface.since_us) as i32).unsigned_abs() < PASS_US;
-        if is_current && (reach - surface.reach).abs() < DEPTH {
+        if is_current && (reach - surface.reach).abs() < depth {
             (surface.low, surface.top) = (lesser(z, surface.low), greater(z, surface.top));
             surface.echoes = surface.echoes.saturating_add(1);
         } else if z < roof && reach < self.reach && (!is_current || reach < surface.reach) {
@@ -122,7 +128,7 @@ impl Proximity {
         }
         if surface.echoes >= MIN_ECHOES
             && surface.top > self.max_vegetation
-            && surface.top - surface.low > MIN_HEIGHT.max(self.max_step + 0.5 * DEPTH)
+            && surface.top - surface.low > MIN_HEIGHT.max(self.max_step + 0.5 * depth)
         {
             self.faces[bearing] = Some(Face { at: [x, y], time_us });
         }
@@ -142,5 +148,35 @@ impl Proximity {
             Face { at: [x - beyond.min(self.berth).copysign(x), y], ..face }
         };
         self.faces.map(|face| face.map(keep_off))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Robot;
+
+    /// Of 200 turns of 16 beams, those that show a post 5 cm wide, 1.2 m ahead, as a face.
+    fn sightings(noise: f32) -> usize {
+        let mut config = Config::new(Robot::HUSKY);
+        config.sensors[0] = Sensor { range_noise: noise.into(), ..Sensor::new([0.0, 0.0, 0.5], [0.0; 3]) };
+        let (mut proximity, mut random) = (Proximity::new(&config), fastrand::Rng::with_seed(1));
+        let is_seen = |turn: &u64| {
+            let points: [Point; 12 * 16] = core::array::from_fn(|index| {
+                let (column, ring) = ((index / 16) as f32, index % 16);
+                let way = nalgebra::Vector3::new(1.0, 0.0035 * column + 0.02, 0.035 * (ring as f32 - 7.5));
+                let error = noise * ((0..12).map(|_| random.f32()).sum::<f32>() - 6.0);
+                let position = (1.2 * way + error * way.normalize()).into();
+                Point { position, ring: ring as u8, has_echo: true, ..Point::default() }
+            });
+            proximity.add_points(0, turn * 1_000_000_000, &points);
+            proximity.faces(turn * 1_000_000_000, |_| true).iter().any(Option::is_some)
+        };
+        (1..=200).filter(is_seen).count()
+    }
+
+    #[test]
+    fn a_noisy_sensor_still_shows_a_thin_post() {
+        assert_eq!([0.015, 0.05, 0.1].map(sightings), [200; 3]);
     }
 }
