@@ -17,13 +17,17 @@ pub(crate) struct Flight {
 impl Flight {
     /// The ground this many metres beyond each end still looks steep, because of the flight.
     pub const APRON: f64 = 0.3;
-    /// The robot is square to the flight from this many metres before it until as far after.
-    pub const RUN_UP: f64 = 0.9;
     /// Metres a second.
     pub const SPEED: f64 = 0.4;
     /// No plan turns farther than this many radians from straight up a flight: the feet of one
     /// pair would be on different treads.
     pub const MAX_SKEW: f64 = 0.35;
+
+    /// A robot of this length is square to a flight from this many metres before it until as far after:
+    /// while its end is within 5 cm of an apron.
+    pub fn run_up(length: f64) -> f64 {
+        0.5 * length + Self::APRON + 0.05
+    }
 
     /// A point, as distances up the flight and to its left from its centre.
     pub fn local(&self, point: Vec2) -> Vec2 {
@@ -56,6 +60,8 @@ pub(crate) struct Passage {
     /// fall. It faces down only to look from the top, or because it was found so, and then it gets
     /// no lower.
     pub faces_down: bool,
+    /// The robot's [`Flight::run_up`].
+    pub run_up: f64,
 }
 
 impl Passage {

@@ -9,8 +9,8 @@ use crate::geometry::{Pose, Vec2, direction};
 use crate::map::Map;
 use crate::route::{Path, Surroundings};
 
-/// A passage starts the first number of metres of route before a flight, and is kept up to the second.
-const AHEAD: [f64; 2] = [1.6, 2.0];
+/// A passage starts the first number of metres of route before the run-up, and is kept up to the second.
+const AHEAD: [f64; 2] = [0.7, 1.1];
 /// Ground counts as seen within this many metres of a seen cell: from above, each step hides most
 /// of the next tread.
 const SEEN_WITHIN: f64 = 0.3;
@@ -28,7 +28,8 @@ pub(super) fn choose(
     route: Path<'_>,
     surroundings: &Surroundings<'_>,
 ) -> Option<Passage> {
-    let mut points = route.first_metres(AHEAD[usize::from(held.is_some())]);
+    let run_up = Flight::run_up(robot.length);
+    let mut points = route.first_metres(run_up + AHEAD[usize::from(held.is_some())]);
     let ahead = points
         .find_map(|point| surroundings.flights.iter().find(|flight| flight.covers(point, Vec2::zeros())));
     let flight = *surroundings.flights.iter().find(|flight| is_underfoot(flight, robot, pose)).or(ahead)?;
@@ -42,7 +43,7 @@ pub(super) fn choose(
     } else {
         along > flight.half.x && leads_onto && !is_seen_to_its_foot(&flight, robot, surroundings.map)
     };
-    Some(Passage { flight, faces_down })
+    Some(Passage { flight, faces_down, run_up })
 }
 
 /// Whether the ground has been seen down the middle of the flight, and where the robot steps off it.

@@ -37,7 +37,7 @@ pub(crate) struct Course<'p> {
 impl Course<'_> {
     /// The flight, if a point is on it or on its run-up.
     fn passage_at(&self, point: Vec2) -> Option<Passage> {
-        self.flight.filter(|passage| passage.flight.covers(point, Vec2::repeat(Flight::RUN_UP)))
+        self.flight.filter(|passage| passage.flight.covers(point, Vec2::repeat(passage.run_up)))
     }
 
     /// The same for a robot. It stops to turn at the run-up's very edge, so that grows as it turns: or a
@@ -45,7 +45,7 @@ impl Course<'_> {
     fn passage_under(&self, pose: Pose) -> Option<Passage> {
         self.flight.filter(|passage| {
             let turned = 0.5 * (1.0 + libm::cos(pose.heading - passage.heading()));
-            passage.flight.covers(pose.position, Vec2::repeat(Flight::RUN_UP + TURNING_DRIFT * turned))
+            passage.flight.covers(pose.position, Vec2::repeat(passage.run_up + TURNING_DRIFT * turned))
         })
     }
 }
@@ -194,10 +194,10 @@ mod tests {
             max_speed: 1.0,
             without_turning: false,
             heading: None,
-            flight: Some(Passage { flight, faces_down: false }),
+            flight: Some(Passage { flight, faces_down: false, run_up: 0.9 }),
         };
         let is_on = |beyond: f64, heading: f64| {
-            let position = Vec2::new(1.0 + Flight::RUN_UP + beyond, 0.3);
+            let position = Vec2::new(1.9 + beyond, 0.3);
             course.passage_under(Pose { position, heading }).is_some()
         };
         assert!(is_on(-0.01, 3.1) && !is_on(0.01, 3.1));

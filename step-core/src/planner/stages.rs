@@ -89,8 +89,9 @@ impl Planner<'_> {
             // The marks are lent out, so that the rest of the map can be read meanwhile.
             let changed = core::mem::take(&mut self.map.changed);
             let (frame, known) = (self.map.frame, self.stairs.flights().len());
+            let run_up = Flight::run_up(self.robot.length);
             self.stairs.detect(&self.map, &self.risk, release.pose.position, |flight| {
-                RiskMap::invalidate_near(changed, &frame, flight.centre, flight.half.norm() + Flight::RUN_UP);
+                RiskMap::invalidate_near(changed, &frame, flight.centre, flight.half.norm() + run_up);
             });
             if self.stairs.flights().len() > known {
                 self.supervisor.note_new_stairs();

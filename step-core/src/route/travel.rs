@@ -261,9 +261,8 @@ impl<'a> Travel<'a> {
         let mut cost = 1.0 + risk.price_on([column as isize, row as isize]);
         let place = || risk.frame.to_metres(Vec2::new(2.0 * column as f64 + 1.0, 2.0 * row as f64 + 1.0));
         let [x, y] = risk.block(column as isize, row as isize).gradient;
-        if let Some(flight) =
-            surroundings.flights.iter().find(|flight| flight.covers(place(), Vec2::new(Flight::RUN_UP, 0.0)))
-        {
+        let run_up = Vec2::new(Flight::run_up(self.length), 0.0);
+        if let Some(flight) = surroundings.flights.iter().find(|flight| flight.covers(place(), run_up)) {
             // Stairs are met square on, and taken up the middle.
             cost += SQUEEZE_WEIGHT * flight.local(place()).y.abs().min(1.0) as f32;
         } else if x * x + y * y > self.any_heading * self.any_heading {

@@ -8,8 +8,8 @@ use super::Situation;
 use crate::flight::Flight;
 use crate::geometry::{Pose, Vec2, bearing, direction, wrap};
 
-/// The robot's centre stands this many metres from the edge, which its front sensor then sees over.
-const STAND_OFF: f64 = 1.15;
+/// The robot's nose stands this many metres from the edge, which its front sensor then sees over.
+const STAND_OFF: f64 = 0.6;
 /// One look covers the edge for this many metres to each side.
 const COVERAGE: f64 = 1.0;
 /// Edges are sought this many metres about the robot. Its sensors judge none from farther off.
@@ -52,7 +52,8 @@ impl Lookouts {
     }
 
     /// Picks the next slope, or else edge, within `offset` metres of the straight way, if any is left.
-    pub fn choose(&mut self, now: &Situation<'_>, goal: Vec2, offset: f64) {
+    /// `length` is the robot's.
+    pub fn choose(&mut self, now: &Situation<'_>, length: f64, goal: Vec2, offset: f64) {
         let (risk, here) = (now.risk, now.pose.position);
         let (from, to) = self.way.unwrap_or((here, goal));
         let aside = |point: Vec2| {
@@ -63,7 +64,7 @@ impl Lookouts {
             aside(place) < offset && self.visited.iter().all(|seen| (seen - place).norm() > COVERAGE)
         };
         let mut best = now.suspects.iter().find(|foot| is_new(foot.position)).map(|&foot| {
-            let position = foot.position - direction(foot.heading) * Flight::RUN_UP;
+            let position = foot.position - direction(foot.heading) * Flight::run_up(length);
             (0.0, foot.position, Pose { position, ..foot })
         });
         for [column, row] in
@@ -74,7 +75,7 @@ impl Lookouts {
             let score = (edge - here).norm() + 0.7 * aside(edge);
             if best.is_none_or(|(least, ..)| score < least)
                 && is_new(edge)
-                && let Some(stand) = stand_for(now, edge)
+                && let Some(stand) = stand_for(now, length, edge)
             {
                 best = Some((score, edge, stand));
             }
@@ -101,7 +102,7 @@ impl Lookouts {
 }
 
 /// Where to stand to look over the drop at `edge`; none unless it borders ground at the robot's level.
-fn stand_for(now: &Situation<'_>, edge: Vec2) -> Option<Pose> {
+fn stand_for(now: &Situation<'_>, length: f64, edge: Vec2) -> Option<Pose> {
     let (map, frame) = (now.map, now.risk.frame);
     let level = (now.odometry.position[2] - map.datum) as f32;
     let is_footing =
@@ -117,9 +118,9 @@ fn stand_for(now: &Situation<'_>, edge: Vec2) -> Option<Pose> {
         .map(|(_, offset)| offset)
         .sum::<Vec2>()
         .try_normalize(1.0)?;
-    let position = edge - outward * STAND_OFF;
+    let position = edge - outward * (0.5 * length + STAND_OFF);
     now.risk
-        .obstacles_near(position, 0.55)
+        .obstacles_near(position, 0.5 * length)
         .next()
         .is_none()
         .then(|| Pose { position, heading: bearing(outward) })

@@ -291,7 +291,7 @@ impl Supervisor {
             match now.route_status {
                 Status::Unreachable { viewpoint } => {
                     if seeks_stairs {
-                        self.lookouts.choose(now, goal, lookout::RANGE);
+                        self.lookouts.choose(now, self.robot.length, goal, lookout::RANGE);
                     }
                     if self.lookouts.current.is_none() {
                         self.lookouts.approach(viewpoint, now.pose.position);
@@ -299,7 +299,7 @@ impl Supervisor {
                 }
                 // A detour is long if it adds two fifths, and two metres.
                 Status::Found if seeks_stairs && to_end > 1.4 * (goal - now.pose.position).norm() + 2.0 => {
-                    self.lookouts.choose(now, goal, LOOK_BEFORE_DETOUR);
+                    self.lookouts.choose(now, self.robot.length, goal, LOOK_BEFORE_DETOUR);
                 }
                 _ => {}
             }

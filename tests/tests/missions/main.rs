@@ -13,6 +13,7 @@ mod media;
 mod pitfalls;
 mod real_data;
 mod recovery;
+mod robots;
 mod segmentation;
 mod sensors;
 mod support;
