@@ -50,6 +50,9 @@ pub fn run(args: Args) -> Result<()> {
     let rate_hz = args.rate.unwrap_or(100.0) as f32;
     let (file, report) =
         train(&table, rate_hz, args.test_share).with_context(|| args.csv.display().to_string())?;
+    if report.model.f1 <= report.best_threshold.score.f1 {
+        writeln!(io::stderr(), "warning: the model is no better than one threshold, so do not rely on it")?;
+    }
     if let Some(out) = &args.out {
         std::fs::write(out, serde_json::to_string(&file)? + "\n")
             .with_context(|| out.display().to_string())?;

@@ -48,6 +48,18 @@ fn assert_beats_every_threshold(report: &Value) {
 }
 
 #[test]
+fn a_model_that_has_learnt_nothing_is_warned_of() {
+    let is_warned_of = |rows: &[(Vec<f32>, bool)]| {
+        let output = train("warned.csv", csv(rows), &[]);
+        output.status.success() && String::from_utf8_lossy(&output.stderr).contains("no better than one")
+    };
+    let mut rows = shaking(2000, 2);
+    assert!(!is_warned_of(&rows));
+    rows.iter_mut().for_each(|(values, _)| values[1] = 0.0);
+    assert!(is_warned_of(&rows));
+}
+
+#[test]
 fn the_stored_model_scores_in_the_core_as_reported() {
     let (rows, out) = (shaking(2000, 36), scratch("model.json"));
     let report = report(&train("legs.csv", csv(&rows), &["--rate", "50", "--out", out.to_str().unwrap()]));
