@@ -6,8 +6,10 @@ import math
 import re
 import signal
 from contextlib import closing
+from pathlib import Path
 
 import pytest
+import yaml
 
 from benchmark import STOCK, floor
 from programs import PATIENCE, step_host, stepctl
@@ -97,6 +99,17 @@ def test_a_goal_in_a_shifting_map_is_reached_another_cancelled_and_a_third_abort
         host.stop()
     assert rover.least_clearance > 0
     stepctl("verify", tmp_path / "run.mcap")
+
+
+def test_the_manuals_goal_which_has_no_stamp_and_no_orientation_is_reached(wire, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/nav2.md").read_text()
+    goal = yaml.safe_load(re.search(r'send_goal [^"]*"(.*)"', manual)[1])
+    rover = Rover(wire)
+    rover.shift = Robot(1.0, 1.5, 0.0)
+    with start(tmp_path):
+        await_senses(rover)
+        assert finish(rover, wire.send_goal("NavigateToPose", goal)) == (SUCCEEDED, 0, "")
+    assert math.dist(rover.in_map(), (3.0, 0.0)) < 0.3
 
 
 def test_lists_pre_emption_the_e_stop_the_risk_level_and_a_reset(wire, tmp_path):

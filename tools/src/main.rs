@@ -1,6 +1,8 @@
 //! `stepctl`: exits 0 when done, 1 when it failed and 2 on bad usage.
 
 mod commands;
+#[cfg(test)]
+mod manual_tests;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
