@@ -8,6 +8,7 @@ use super::cells::Solid;
 use super::frame::{TILE, set_bits};
 use super::fusion::NEW_MS;
 use super::{Eye, Map, Spot};
+use crate::geometry::Vec2;
 use crate::movers::Sighting;
 use crate::perception::{Kind, Label, MAX_SPACING, SECTORS, Sweep, sector_of};
 
@@ -19,6 +20,8 @@ const BRIGHT: u8 = 15;
 const SURE_REACH: f32 = 1.2;
 /// A solid that echoed within this many milliseconds is not questioned.
 const FRESH_MS: u32 = 120;
+/// One that has neither echoed nor been cleared in this many is hidden from where the sensors are.
+const HIDDEN_MS: u32 = 2000;
 
 /// Tests of a ray against a solid, for each ray of a sweep. When they run out, the next sweep goes
 /// on from there; meanwhile solids are only kept for longer.
@@ -56,11 +59,17 @@ impl Map<'_> {
         }
     }
 
+    /// Whether a solid near `place` is only remembered: the rays neither reach it nor pass through it.
+    pub fn has_hidden_solid(&self, place: Vec2, radius: f64) -> bool {
+        let mut solids =
+            self.frame.cells_near(place, radius).filter_map(|cell| self.body.get(&self.frame, cell));
+        solids.any(|solid| self.now_ms.abs_diff(solid.stamp_ms) > HIDDEN_MS)
+    }
+
     /// Takes out what a mover left in the map before it was known to move.
     pub(super) fn erase_movers(&mut self, sweep: &Sweep<'_>, sighting: &Sighting) {
         for &[x, y, radius] in &sighting.claimed {
-            let (frame, centre) =
-                (self.frame, sweep.eye.xy() + crate::geometry::Vec2::new(x.into(), y.into()));
+            let (frame, centre) = (self.frame, sweep.eye.xy() + Vec2::new(x.into(), y.into()));
             for index in frame.cells_near(centre, radius.into()) {
                 let is_new = self
                     .body

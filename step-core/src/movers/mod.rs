@@ -52,6 +52,11 @@ pub(crate) struct Sighting {
 }
 
 impl Sighting {
+    /// The vacated cells in the map frame, for a sensor at `eye`.
+    pub fn vacated_places(&self, eye: Vec2) -> impl Iterator<Item = Vec2> {
+        self.vacated.iter().map(move |&[x, y]| eye + Vec2::new(x.into(), y.into()))
+    }
+
     pub fn is_claimed(&self, x: f32, y: f32) -> bool {
         self.claimed
             .iter()
@@ -92,7 +97,7 @@ impl Movers {
             }
         }
         for track in self.tracks.iter_mut().filter(|track| seconds(track.stamp_ns, stamp_ns) < 0.15) {
-            track.note_vacated(sighting.vacated.iter().map(|&[x, y]| eye + Vec2::new(x.into(), y.into())));
+            track.note_vacated(sighting.vacated_places(eye));
         }
     }
 }

@@ -63,6 +63,7 @@ impl Planner<'_> {
                 self.map.update(sweep, sensor, self.pose_deviation, &mut sighting);
             }
             self.movers.update(&sighting, sweep.eye.xy(), sweep.stamp_ns);
+            self.supervisor.note_vacated(sighting.vacated_places(sweep.eye.xy()));
         }
         finished(Stage::Map);
     }

@@ -37,7 +37,7 @@ const KEPT_FOR: f64 = 0.5;
 const SAME_COST: f32 = 0.05;
 const KEPT_LENGTH: f64 = 2.0;
 /// An obstacle is judged well from this many metres.
-const VIEWING_DISTANCE: f64 = 2.0;
+pub(crate) const VIEWING_DISTANCE: f64 = 2.0;
 /// A goal shifts as the odometry frame does. Within this many metres, the route to it still serves.
 const SAME_PLACE: f64 = 0.5;
 /// Route points that fit, for each cell of the map's side. A longer route is followed in parts.

@@ -3,10 +3,13 @@
 //! What blocks the way may have been misjudged from afar, so the robot goes up to it. And stairs
 //! that go down show only from right at their top, so a legged robot looks over the drops too.
 //! Those that go up are told from a heap only from near their foot, so it goes there as well.
+//! When something leaves while the robot waits, part of its image may lie behind a doorpost, and only
+//! another point of view can clear that.
 
 use super::Situation;
 use crate::flight::Flight;
 use crate::geometry::{Pose, Vec2, bearing, direction, wrap};
+use crate::route::VIEWING_DISTANCE;
 
 /// The robot's nose stands this many metres from the edge, which its front sensor then sees over.
 const STAND_OFF: f64 = 0.6;
@@ -20,12 +23,19 @@ const TIME_LIMIT: [f64; 2] = [8.0, 3.0];
 const FRESH_VIEW: f64 = 1.2;
 /// The most looks in one mission, so that it ends.
 const MAX_LOOKS: usize = 24;
+/// What is left of something that has gone lies within this many metres of it: a person's width.
+const REMAINS: f64 = 0.5;
+/// Seconds without a departure before that is looked for. By then the rays have cleared what they can.
+const SETTLED: f64 = 2.0;
 
 #[derive(Default)]
 pub(super) struct Lookouts {
     /// The straight way to the goal, from where the search began.
     way: Option<(Vec2, Vec2)>,
     visited: heapless::Vec<Vec2, MAX_LOOKS>,
+    /// The latest places from which something has gone while the robot was blocked, and the seconds since.
+    departures: heapless::HistoryBuf<Vec2, 4>,
+    quiet: f64,
     pub current: Option<Lookout>,
 }
 
@@ -41,9 +51,49 @@ pub(super) struct Lookout {
 impl Lookouts {
     /// Goes to `viewpoint`, if that is worth it.
     pub fn approach(&mut self, viewpoint: Vec2, here: Vec2) {
-        if self.visited.iter().chain([&here]).all(|seen| (seen - viewpoint).norm() > FRESH_VIEW) {
+        if self.is_fresh(viewpoint, here) {
             self.visit(viewpoint, viewpoint, None, here);
         }
+    }
+
+    fn is_fresh(&self, viewpoint: Vec2, here: Vec2) -> bool {
+        self.visited.iter().chain([&here]).all(|seen| (seen - viewpoint).norm() > FRESH_VIEW)
+    }
+
+    pub fn note_departure(&mut self, place: Vec2) {
+        if self.departures.iter().all(|known| (known - place).norm() > REMAINS) {
+            self.departures.write(place);
+            self.quiet = 0.0;
+        }
+    }
+
+    /// Sets out for the freest view of a place that was left, if the map still holds something there that
+    /// cannot be seen from here. Gives whether it has.
+    pub fn look_for_remains(&mut self, now: &Situation<'_>, dt: f64) -> bool {
+        self.quiet += dt;
+        if self.quiet < SETTLED {
+            return false;
+        }
+        let (here, mut best) = (now.pose.position, None);
+        for &place in self.departures.iter().filter(|&&place| now.map.has_hidden_solid(place, REMAINS)) {
+            // Up to a radian to each side of the present view, so as to stay on this side of a wall.
+            for turn in -4..=4 {
+                let way = direction(bearing(here - place) + 0.25 * f64::from(turn)) * VIEWING_DISTANCE;
+                if self.is_fresh(place + way, here) {
+                    let line = [0.25, 0.375, 0.5, 0.75, 1.0].map(|share| place + way * share);
+                    let room = line
+                        .iter()
+                        .fold(REMAINS, |least, &point| now.risk.clearance_at(point, least).min(least));
+                    if room > best.map_or(0.5 * REMAINS, |(most, _)| most) {
+                        best = Some((room, place + way));
+                    }
+                }
+            }
+        }
+        best.is_some_and(|(_, viewpoint)| {
+            self.visit(viewpoint, viewpoint, None, here);
+            self.current.is_some()
+        })
     }
 
     fn visit(&mut self, subject: Vec2, position: Vec2, heading: Option<f64>, here: Vec2) {

@@ -210,7 +210,11 @@ impl Supervisor {
                     Reason::GivingWay if !now.has_company => true,
                     _ => self.elapsed > RETRY_AFTER,
                 };
-                if now.route_status == Status::Found && has_rested {
+                let has_opened = match now.route_status {
+                    Status::Unreachable { .. } => self.lookouts.look_for_remains(now, self.dt),
+                    status => status == Status::Found && has_rested,
+                };
+                if has_opened {
                     self.raise(Event::WayOpened);
                 }
             }
@@ -305,6 +309,13 @@ impl Supervisor {
             }
         }
         self.lookouts.current.is_some() != before
+    }
+
+    /// Takes the places from which something has just gone.
+    pub fn note_vacated(&mut self, places: impl Iterator<Item = Vec2>) {
+        if self.state() == (State::Blocked, Reason::NoRoute) {
+            places.for_each(|place| self.lookouts.note_departure(place));
+        }
     }
 
     /// New stairs may make further looks needless.

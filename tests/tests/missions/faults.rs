@@ -105,6 +105,23 @@ fn a_shut_door_blocks_until_it_opens() {
 }
 
 #[test]
+fn what_a_doorpost_hides_of_someone_who_has_left_is_looked_at_afresh() {
+    for (door, from) in [(1.5, 0.45), (2.0, 2.0), (-1.8, -0.55)] {
+        let walls = [wall_across(5.0, [-4.0, door - 0.55]), wall_across(5.0, [door + 0.55, 4.0])];
+        let mut world = World::flat().with(room([-1.5, 9.0], [-4.0, 4.0])).with(walls);
+        world.people.push(Person::standing([5.4, door]));
+        let mut scenario = husky(world).with_goal([7.5, -door]);
+        scenario.start = [1.0, from, 0.0];
+        let mut mission = start(scenario);
+        assert_enters(&mut mission, State::Blocked, Reason::NoRoute, 25.0);
+        mission.run_for(1.0);
+        mission.world.people[0].destination = [5.7, 3.5 * door.signum()];
+        assert_enters(&mut mission, State::Arrived, Reason::GoalReached, 30.0);
+        assert_unharmed(&mission);
+    }
+}
+
+#[test]
 fn a_person_who_steps_in_front_is_not_touched() {
     let mut mission = under_way(husky(World::flat()));
     let x = mission.base.place()[0] + 2.2;
