@@ -25,16 +25,19 @@ const FRESH_VIEW: f64 = 1.2;
 const MAX_LOOKS: usize = 24;
 /// What is left of something that has gone lies within this many metres of it: a person's width.
 const REMAINS: f64 = 0.5;
+/// A place has been left once rays have gone through its cells this often. Fewer clear a stray echo.
+const LEFT_AFTER: u8 = 6;
 /// Seconds without a departure before that is looked for. By then the rays have cleared what they can.
-const SETTLED: f64 = 2.0;
+pub(super) const SETTLED: f64 = 2.0;
 
 #[derive(Default)]
 pub(super) struct Lookouts {
     /// The straight way to the goal, from where the search began.
     way: Option<(Vec2, Vec2)>,
     visited: heapless::Vec<Vec2, MAX_LOOKS>,
-    /// The latest places from which something has gone while the robot was blocked, and the seconds since.
-    departures: heapless::HistoryBuf<Vec2, 4>,
+    /// The latest places from which something has gone while the robot was blocked, each with its count
+    /// of cells seen through; and the seconds since.
+    departures: heapless::Vec<(Vec2, u8), 4>,
     quiet: f64,
     pub current: Option<Lookout>,
 }
@@ -61,10 +64,17 @@ impl Lookouts {
     }
 
     pub fn note_departure(&mut self, place: Vec2) {
-        if self.departures.iter().all(|known| (known - place).norm() > REMAINS) {
-            self.departures.write(place);
-            self.quiet = 0.0;
+        if let Some((_, count)) =
+            self.departures.iter_mut().find(|(known, _)| (known - place).norm() < REMAINS)
+        {
+            *count = count.saturating_add(1);
+            return;
         }
+        if self.departures.is_full() {
+            self.departures.remove(0);
+        }
+        self.departures.push((place, 1)).ok();
+        self.quiet = 0.0;
     }
 
     /// Sets out for the freest view of a place that was left, if the map still holds something there that
@@ -75,7 +85,8 @@ impl Lookouts {
             return false;
         }
         let (here, mut best) = (now.pose.position, None);
-        for &place in self.departures.iter().filter(|&&place| now.map.has_hidden_solid(place, REMAINS)) {
+        let left = self.departures.iter().filter(|(_, count)| *count >= LEFT_AFTER).map(|&(place, _)| place);
+        for place in left.filter(|&place| now.map.has_hidden_solid(place, REMAINS)) {
             // Up to a radian to each side of the present view, so as to stay on this side of a wall.
             for turn in -4..=4 {
                 let way = direction(bearing(here - place) + 0.25 * f64::from(turn)) * VIEWING_DISTANCE;

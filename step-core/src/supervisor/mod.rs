@@ -313,7 +313,8 @@ impl Supervisor {
 
     /// Takes the places from which something has just gone.
     pub fn note_vacated(&mut self, places: impl Iterator<Item = Vec2>) {
-        if self.state() == (State::Blocked, Reason::NoRoute) {
+        // What the rays clear just after a stop was misjudged from elsewhere, and has not left.
+        if self.state() == (State::Blocked, Reason::NoRoute) && self.elapsed > 0.5 * lookout::SETTLED {
             places.for_each(|place| self.lookouts.note_departure(place));
         }
     }
