@@ -25,8 +25,10 @@ const FRESH_VIEW: f64 = 1.2;
 const MAX_LOOKS: usize = 24;
 /// What is left of something that has gone lies within this many metres of it: a person's width.
 const REMAINS: f64 = 0.5;
-/// A place has been left once rays have gone through its cells this often. Fewer clear a stray echo.
-const LEFT_AFTER: u8 = 6;
+/// A place has been left once rays have gone through its cells this often, and this many times a second
+/// more. Stray echoes on rough ground come and go more slowly.
+const LEFT_AFTER: f64 = 6.0;
+const FLICKER: f64 = 5.0;
 /// Seconds without a departure before that is looked for. By then the rays have cleared what they can.
 pub(super) const SETTLED: f64 = 2.0;
 
@@ -37,7 +39,7 @@ pub(super) struct Lookouts {
     visited: heapless::Vec<Vec2, MAX_LOOKS>,
     /// The latest places from which something has gone while the robot was blocked, each with its count
     /// of cells seen through; and the seconds since.
-    departures: heapless::Vec<(Vec2, u8), 4>,
+    departures: heapless::Vec<(Vec2, f64), 4>,
     quiet: f64,
     pub current: Option<Lookout>,
 }
@@ -67,13 +69,13 @@ impl Lookouts {
         if let Some((_, count)) =
             self.departures.iter_mut().find(|(known, _)| (known - place).norm() < REMAINS)
         {
-            *count = count.saturating_add(1);
+            *count += 1.0;
             return;
         }
         if self.departures.is_full() {
             self.departures.remove(0);
         }
-        self.departures.push((place, 1)).ok();
+        self.departures.push((place, 1.0)).ok();
         self.quiet = 0.0;
     }
 
@@ -81,6 +83,9 @@ impl Lookouts {
     /// cannot be seen from here. Gives whether it has.
     pub fn look_for_remains(&mut self, now: &Situation<'_>, dt: f64) -> bool {
         self.quiet += dt;
+        for (_, count) in self.departures.iter_mut().filter(|(_, count)| *count < LEFT_AFTER) {
+            *count = (*count - FLICKER * dt).max(0.0);
+        }
         if self.quiet < SETTLED {
             return false;
         }
