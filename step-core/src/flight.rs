@@ -39,6 +39,11 @@ impl Flight {
         (self.half + margin - self.local(point).abs()).min() > 0.0
     }
 
+    /// Whether a point lies on the flight, or on the run-up to either end for a robot of this length.
+    pub fn covers_with_run_up(&self, point: Vec2, length: f64) -> bool {
+        self.covers(point, Vec2::new(Self::run_up(length), 0.0))
+    }
+
     /// The height of that plane at a point on the flight or its aprons.
     pub fn height_at(&self, point: Vec2) -> Option<f32> {
         let along = self.local(point).x.clamp(-self.half.x, self.half.x + 0.5 * Self::APRON);

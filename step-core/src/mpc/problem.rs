@@ -116,11 +116,8 @@ impl Problem<'_> {
     pub fn steep_gradient(&self, point: Vec2) -> Option<(Vec2, [Vec2; 2])> {
         let (gradient, changes) = self.limits.risk.gradient_at(point);
         let least = 0.6 * self.max_tilt[0].min(self.max_tilt[1]);
-        let on_stairs = || {
-            self.flights
-                .iter()
-                .any(|flight| flight.covers(point, Vec2::new(Flight::run_up(self.robot.length), 0.0)))
-        };
+        let on_stairs =
+            || self.flights.iter().any(|flight| flight.covers_with_run_up(point, self.robot.length));
         (gradient.norm_squared() > least * least && !on_stairs()).then_some((gradient, changes))
     }
 

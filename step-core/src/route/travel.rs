@@ -261,8 +261,9 @@ impl<'a> Travel<'a> {
         let mut cost = 1.0 + risk.price_on([column as isize, row as isize]);
         let place = || risk.frame.to_metres(Vec2::new(2.0 * column as f64 + 1.0, 2.0 * row as f64 + 1.0));
         let [x, y] = risk.block(column as isize, row as isize).gradient;
-        let run_up = Vec2::new(Flight::run_up(self.length), 0.0);
-        if let Some(flight) = surroundings.flights.iter().find(|flight| flight.covers(place(), run_up)) {
+        if let Some(flight) =
+            surroundings.flights.iter().find(|flight| flight.covers_with_run_up(place(), self.length))
+        {
             // Stairs are met square on, and taken up the middle.
             cost += SQUEEZE_WEIGHT * flight.local(place()).y.abs().min(1.0) as f32;
         } else if x * x + y * y > self.any_heading * self.any_heading {
