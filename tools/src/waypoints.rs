@@ -56,9 +56,10 @@ fn refuse_stray(line: Option<usize>) -> Result<()> {
     )
 }
 
-/// A name's letters and digits in lower case, such as `xm` for `X (m)`.
+/// A name's letters and digits in lower case, such as `xm` for `X (m)`. A minus sign before them stays.
 fn bare(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric() || *c == '°').collect::<String>().to_lowercase()
+    let sign = name.chars().take_while(|c| !c.is_alphanumeric()).filter(|c| "-−–".contains(*c));
+    sign.chain(name.chars().filter(|c| c.is_alphanumeric() || *c == '°')).collect::<String>().to_lowercase()
 }
 
 /// What each field names, if they are a header.
@@ -100,6 +101,7 @@ mod tests {
             "# to the door\nX, Y, yaw_deg\n1.5, -2,\n\n3, 4, 90\n",
             "x;y;yaw_deg\n1,5;-2;\n3;4;90",
             "1.5 -2\n3 4 90",
+            "x/m,y [m],yaw-deg\n1.5,-2\n3,4,90",
             "sep=;\nTour of level 2\n\nX (m);Y (m);Yaw (deg)\n1.5;-2\n3;4;90",
             "yaw_deg,y,x\ndeg,m,m\n,-2,1.5\nyaw_deg,y,x\n90,4,3",
         ] {
@@ -114,6 +116,8 @@ mod tests {
         for (text, cause) in [
             ("x,x\n1,2", "line 1"),
             ("x (ft),y (ft)\n1,2", "line 1"),
+            ("-x,y\n1,2", "line 1"),
+            ("x,y,−yaw_deg\n1,2,3", "line 1"),
             ("x,y,yaw\n1,2,3", "line 1"),
             ("x,y\ncm,cm\n1,2", "line 2"),
             ("x,y\n1,2\n3", "line 3"),

@@ -68,7 +68,7 @@ fn check(path: &Path) -> Result<()> {
     let domain = config.ros2_domain().with_context(|| path.display().to_string())?;
     let key = config.link.key_file.as_deref().map(Key::load).transpose()?;
     for need in config.unmet_needs() {
-        eprintln!("warning: {need}");
+        let _ = writeln!(io::stderr(), "warning: {need}");
     }
     let (core, robot) = (&config.core, &config.core.robot);
     let mut out = io::stdout().lock();
