@@ -138,6 +138,7 @@ fn explain(reason: Reason) -> &'static str {
         Reason::NoRoute => "no route leads to the goal",
         Reason::NoSafeMotion => "no safe motion follows the route",
         Reason::RouteOpened => "a route has opened",
+        Reason::CloserLook => "something has left, so it goes to see whether the way is clear",
         Reason::Tilted => "its pitch or roll has passed the limit",
         Reason::Stuck => "commands produce no motion",
         Reason::OnLethalGround => "it stands on lethal ground",

@@ -118,6 +118,8 @@ pub enum Reason {
     SensorMisplaced,
     /// The air ahead is too thick to see an obstacle in time to stop. It resumes once that clears.
     PoorVisibility,
+    /// Something has left the way, so the robot goes to see whether that is now clear.
+    CloserLook,
 }
 
 /// The stages of a planning step.

@@ -3,10 +3,10 @@
 //! What blocks the way may have been misjudged from afar, so the robot goes up to it. And stairs
 //! that go down show only from right at their top, so a legged robot looks over the drops too.
 //! Those that go up are told from a heap only from near their foot, so it goes there as well.
-//! When something leaves while the robot waits, part of its image may lie behind a doorpost, and only
-//! another point of view can clear that.
+//! What remains of something that has left is cleared from another point of view.
 
 use super::Situation;
+use super::departures::REMAINS;
 use crate::flight::Flight;
 use crate::geometry::{Pose, Vec2, bearing, direction, wrap};
 use crate::route::VIEWING_DISTANCE;
@@ -23,24 +23,12 @@ const TIME_LIMIT: [f64; 2] = [8.0, 3.0];
 const FRESH_VIEW: f64 = 1.2;
 /// The most looks in one mission, so that it ends.
 const MAX_LOOKS: usize = 24;
-/// What is left of something that has gone lies within this many metres of it: a person's width.
-const REMAINS: f64 = 0.5;
-/// A place has been left once rays have gone through its cells this often, and this many times a second
-/// more. Stray echoes on rough ground come and go more slowly.
-const LEFT_AFTER: f64 = 6.0;
-const FLICKER: f64 = 5.0;
-/// Seconds without a departure before that is looked for. By then the rays have cleared what they can.
-pub(super) const SETTLED: f64 = 2.0;
 
 #[derive(Default)]
 pub(super) struct Lookouts {
     /// The straight way to the goal, from where the search began.
     way: Option<(Vec2, Vec2)>,
     visited: heapless::Vec<Vec2, MAX_LOOKS>,
-    /// The latest places from which something has gone while the robot was blocked, each with its count
-    /// of cells seen through; and the seconds since.
-    departures: heapless::Vec<(Vec2, f64), 4>,
-    quiet: f64,
     pub current: Option<Lookout>,
 }
 
@@ -65,32 +53,10 @@ impl Lookouts {
         self.visited.iter().chain([&here]).all(|seen| (seen - viewpoint).norm() > FRESH_VIEW)
     }
 
-    pub fn note_departure(&mut self, place: Vec2) {
-        if let Some((_, count)) =
-            self.departures.iter_mut().find(|(known, _)| (known - place).norm() < REMAINS)
-        {
-            *count += 1.0;
-            return;
-        }
-        if self.departures.is_full() {
-            self.departures.remove(0);
-        }
-        self.departures.push((place, 1.0)).ok();
-        self.quiet = 0.0;
-    }
-
     /// Sets out for the freest view of a place that was left, if the map still holds something there that
     /// cannot be seen from here. Gives whether it has.
-    pub fn look_for_remains(&mut self, now: &Situation<'_>, dt: f64) -> bool {
-        self.quiet += dt;
-        for (_, count) in self.departures.iter_mut().filter(|(_, count)| *count < LEFT_AFTER) {
-            *count = (*count - FLICKER * dt).max(0.0);
-        }
-        if self.quiet < SETTLED {
-            return false;
-        }
+    pub fn look_for_remains(&mut self, now: &Situation<'_>, left: impl Iterator<Item = Vec2>) -> bool {
         let (here, mut best) = (now.pose.position, None);
-        let left = self.departures.iter().filter(|(_, count)| *count >= LEFT_AFTER).map(|&(place, _)| place);
         for place in left.filter(|&place| now.map.has_hidden_solid(place, REMAINS)) {
             // Up to a radian to each side of the present view, so as to stay on this side of a wall.
             for turn in -4..=4 {

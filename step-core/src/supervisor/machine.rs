@@ -3,7 +3,7 @@
 //! ```text
 //! idle --goal--> driving --there--> arrived
 //!                driving <--trouble, recovered--> recovering --gave up--> halted until a goal
-//!                driving <--no way, a way--> blocked
+//!                driving <--no way, resume--> blocked
 //!                driving, recovering, blocked --fault--> halted --cleared--> driving
 //! any state --stop--> idle          any state --goal--> driving
 //! ```
@@ -17,7 +17,7 @@ pub(super) enum Event {
     Stop,
     There,
     NoWay(Reason),
-    WayOpened,
+    Resume(Reason),
     Trouble(Reason),
     Recovered,
     GaveUp,
@@ -41,7 +41,7 @@ impl Machine {
             (_, Event::Stop) => (Idle, Reason::Stopped),
             (Driving | Blocked, Event::There) => (Arrived, Reason::GoalReached),
             (Driving, Event::NoWay(reason)) => (Blocked, reason),
-            (Blocked, Event::WayOpened) => (Driving, Reason::RouteOpened),
+            (Blocked, Event::Resume(reason)) => (Driving, reason),
             (Driving | Blocked, Event::Trouble(reason)) => (Recovering, reason),
             (Recovering, Event::Recovered) => (Driving, Reason::Recovered),
             (Recovering, Event::GaveUp) => (Halted, Reason::RecoveryFailed),
@@ -62,13 +62,13 @@ mod tests {
     #[test]
     fn every_event_in_every_state() {
         use Event::*;
-        use Reason::{NoRoute, StalePose, Stuck};
+        use Reason::{NoRoute, RouteOpened, StalePose, Stuck};
         let events = [
             Goal,
             Stop,
             There,
             NoWay(NoRoute),
-            WayOpened,
+            Resume(RouteOpened),
             Trouble(Stuck),
             Recovered,
             GaveUp,

@@ -1,11 +1,13 @@
 //! The supervisor: it holds the goal, watches the mission, and tells the planners what to do.
 
+mod departures;
 mod dynamic_alpha;
 mod lookout;
 mod machine;
 mod recovery;
 mod watchdog;
 
+use departures::Departures;
 use dynamic_alpha::DynamicAlpha;
 use lookout::Lookouts;
 use machine::{Event, Machine};
@@ -98,6 +100,7 @@ pub(crate) struct Supervisor {
     trail: Trail,
     recovery: Option<Recovery>,
     lookouts: Lookouts,
+    departures: Departures,
     troubles: heapless::Vec<Vec2, MAX_TROUBLES>,
 }
 
@@ -117,6 +120,7 @@ impl Supervisor {
             trail: Trail::default(),
             recovery: None,
             lookouts: Lookouts::default(),
+            departures: Departures::default(),
             troubles: heapless::Vec::new(),
         }
     }
@@ -135,7 +139,7 @@ impl Supervisor {
         (self.given, self.mission) = (goal, self.mission.wrapping_add(1));
         self.dynamic_alpha = DynamicAlpha::new(self.dynamic_alpha.mission_alpha);
         self.troubles.clear();
-        self.lookouts = Lookouts::default();
+        (self.lookouts, self.departures) = Default::default();
         self.raise(if goal.is_some() { Event::Goal } else { Event::Stop });
     }
 
@@ -204,21 +208,24 @@ impl Supervisor {
             (State::Driving, Some(goal)) => self.drive(now, &goal),
             (State::Recovering, _) => self.recover(now),
             (State::Blocked, _) if now.tilt_load(&self.robot) > 1.0 => self.start(Behaviour::Untilt, now),
-            (State::Blocked, _) => {
-                let has_rested = match self.machine.reason {
-                    Reason::NoRoute => true,
-                    Reason::GivingWay if !now.has_company => true,
-                    _ => self.elapsed > RETRY_AFTER,
-                };
-                let has_opened = match now.route_status {
-                    Status::Unreachable { .. } => self.lookouts.look_for_remains(now, self.dt),
-                    status => status == Status::Found && has_rested,
-                };
-                if has_opened {
-                    self.raise(Event::WayOpened);
-                }
-            }
+            (State::Blocked, _) => self.wait(now),
             _ => {}
+        }
+    }
+
+    fn wait(&mut self, now: &Situation<'_>) {
+        let has_rested = match self.machine.reason {
+            Reason::NoRoute => true,
+            Reason::GivingWay if !now.has_company => true,
+            _ => self.elapsed > RETRY_AFTER,
+        };
+        if now.route_status.is_unreachable() {
+            self.departures.advance(self.dt);
+            if self.lookouts.look_for_remains(now, self.departures.settled()) {
+                self.raise(Event::Resume(Reason::CloserLook));
+            }
+        } else if now.route_status == Status::Found && has_rested {
+            self.raise(Event::Resume(Reason::RouteOpened));
         }
     }
 
@@ -246,6 +253,10 @@ impl Supervisor {
             return;
         }
         self.dynamic_alpha.succeed(position);
+        if now.route_status == Status::Found && self.lookouts.current.is_none() {
+            // The way is open, so none of them is worth coming back to if it is barred farther on.
+            self.departures = Departures::default();
+        }
         if now.awaits_crouch {
             self.watchdog = Watchdog::default();
         }
@@ -313,9 +324,8 @@ impl Supervisor {
 
     /// Takes the places from which something has just gone.
     pub fn note_vacated(&mut self, places: impl Iterator<Item = Vec2>) {
-        // What the rays clear just after a stop was misjudged from elsewhere, and has not left.
-        if self.state() == (State::Blocked, Reason::NoRoute) && self.elapsed > 0.5 * lookout::SETTLED {
-            places.for_each(|place| self.lookouts.note_departure(place));
+        if self.state() == (State::Blocked, Reason::NoRoute) {
+            places.for_each(|place| self.departures.note(place));
         }
     }
 

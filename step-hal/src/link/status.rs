@@ -54,6 +54,7 @@ impl Status {
             | Reason::PoseUnobservable
             | Reason::PoseLost => Reason::StalePose,
             Reason::SensorMisplaced | Reason::PoorVisibility => Reason::StaleLidar,
+            Reason::CloserLook => Reason::RouteOpened,
             reason => reason,
         };
         Self { reason, ..self.clone() }

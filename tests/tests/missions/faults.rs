@@ -122,6 +122,22 @@ fn what_a_doorpost_hides_of_someone_who_has_left_is_looked_at_afresh() {
 }
 
 #[test]
+fn a_robot_that_is_barred_farther_on_does_not_go_back_to_where_someone_left() {
+    let walls =
+        [wall_across(3.0, [-3.0, -0.55]), wall_across(3.0, [0.55, 3.0]), wall_across(8.0, [-3.0, 3.0])];
+    let mut world = World::flat().with(room([-1.5, 10.0], [-3.0, 3.0])).with(walls);
+    world.people.push(Person::standing([3.4, 0.0]));
+    let mut mission = start(husky(world).with_goal([9.0, 0.0]));
+    assert_enters(&mut mission, State::Blocked, Reason::NoRoute, 25.0);
+    mission.run_for(1.0);
+    mission.world.people[0].destination = [3.7, 2.5];
+    assert_enters(&mut mission, State::Driving, Reason::RouteOpened, 15.0);
+    assert_enters(&mut mission, State::Blocked, Reason::NoRoute, 40.0);
+    assert!(mission.base.place()[0] > 4.0, "{}", story(&mission));
+    assert_stays_still(&mut mission, 5.0);
+}
+
+#[test]
 fn a_person_who_steps_in_front_is_not_touched() {
     let mut mission = under_way(husky(World::flat()));
     let x = mission.base.place()[0] + 2.2;
