@@ -3,7 +3,9 @@
 # aarch64 give the same commands, bit for bit. It installs packages of Debian 12, for which it needs root.
 set -euo pipefail
 tools=$PWD/target/x
-packages=(rustc-web cargo-web rust-web-src lld qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
+packages=(qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
+# Without these targets, Debian's compiler builds their libraries from source, which takes minutes longer.
+rustup target add thumbv7em-none-eabihf aarch64-unknown-linux-gnu || packages+=(rustc-web cargo-web rust-web-src lld)
 
 if ! dpkg --status "${packages[@]}" >/dev/null 2>&1 || [ ! -x "$tools/usr/bin/qemu-system-arm" ]; then
     .ci/apt-install "${packages[@]}"
@@ -14,8 +16,9 @@ if ! dpkg --status "${packages[@]}" >/dev/null 2>&1 || [ ! -x "$tools/usr/bin/qe
     mkdir -p "$tools"
     (cd "$tools" && apt-get download -qq qemu-system-arm && dpkg -x qemu-system-arm_*.deb . && rm ./*.deb)
 fi
+# Later versions read the same format, and take three times as long to build.
 [ -x "$tools/bin/defmt-print" ] ||
-    cargo install --quiet defmt-print --version 1.2.0 --locked --debug --config profile.dev.debug=false --root "$tools"
+    cargo install --quiet defmt-print --version 0.3.13 --locked --debug --config profile.dev.debug=false --root "$tools"
 
 tools/embedded/run
 cargo run --quiet --locked --release --example embed
