@@ -60,12 +60,12 @@ impl Crouch {
     }
 
     /// Whether the shortfall has changed since the last call.
-    pub fn take_news(&mut self) -> bool {
+    pub(super) fn take_news(&mut self) -> bool {
         core::mem::take(&mut self.has_news)
     }
 
     /// Whether the body is higher than the risk map counts on under a roof.
-    pub fn is_too_high(&self) -> bool {
+    pub(super) fn is_too_high(&self) -> bool {
         self.order > 0.0 && self.depth < self.order - self.shortfall - TOLERANCE
     }
 
@@ -74,18 +74,25 @@ impl Crouch {
         self.is_awaited
     }
 
-    pub fn report(&mut self, depth: f64) {
+    pub(super) fn report(&mut self, depth: f64) {
         (self.depth, self.is_reported) = (depth, true);
     }
 
     /// Gives the body another chance to reach its full crouch, unless it is failing to just now.
-    pub fn try_again(&mut self) {
+    pub(super) fn try_again(&mut self) {
         if self.order == 0.0 && self.shortfall > 0.0 {
             (self.shortfall, self.has_news) = (0.0, true);
         }
     }
 
-    pub fn update(&mut self, robot: &Robot, release: &Release, route: Path<'_>, risk: &RiskMap<'_>, dt: f64) {
+    pub(super) fn update(
+        &mut self,
+        robot: &Robot,
+        release: &Release,
+        route: Path<'_>,
+        risk: &RiskMap<'_>,
+        dt: f64,
+    ) {
         let (here, speed) = (release.pose.position, release.twist.velocity.norm());
         let is_roof_within = |metres: f64| {
             let mut along = route.first_metres(metres + 0.5 * robot.length).step_by(3);

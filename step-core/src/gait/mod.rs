@@ -9,10 +9,11 @@ mod passage;
 pub(crate) mod slip;
 
 use crouch::Crouch;
-use slip::SlipPredictor;
+use slip::{SlipModel, SlipPredictor};
 
 use crate::config::{Config, Robot};
 use crate::flight::Passage;
+use crate::input::Legs;
 use crate::output::Gait;
 use crate::plan::Release;
 use crate::route::{Path, Surroundings};
@@ -25,19 +26,18 @@ const CRAWL_HOLD: f64 = 2.0;
 const SLOW_PACE: f64 = 0.5;
 
 pub(crate) struct Gaits<'a> {
-    pub slip: SlipPredictor<'a>,
-    pub crouch: Crouch,
+    slip: SlipPredictor<'a>,
+    crouch: Crouch,
     robot: Robot,
     dt: f64,
     /// Seconds for which the crawl still holds.
     crawl_left: f64,
     /// Metres of walking for which the stair gait still holds.
     stairs_left: f64,
-    /// The flight being taken.
-    pub flight: Option<Passage>,
+    flight: Option<Passage>,
 }
 
-impl Gaits<'_> {
+impl<'a> Gaits<'a> {
     pub fn new(config: &Config) -> Self {
         Self {
             slip: SlipPredictor::new(),
@@ -48,6 +48,23 @@ impl Gaits<'_> {
             stairs_left: 0.0,
             flight: None,
         }
+    }
+
+    pub fn set_slip_model(&mut self, model: &'a SlipModel) {
+        self.slip.set_model(model);
+    }
+
+    pub fn note_legs(&mut self, legs: &Legs) {
+        self.slip.observe(legs);
+    }
+
+    /// The base says that its body is `depth` metres below normal height.
+    pub fn note_crouch(&mut self, depth: f64) {
+        self.crouch.report(depth);
+    }
+
+    pub fn note_new_goal(&mut self) {
+        self.crouch.try_again();
     }
 
     pub fn update(&mut self, release: &Release, route: Path<'_>, surroundings: &Surroundings<'_>) {
@@ -64,6 +81,20 @@ impl Gaits<'_> {
         if robot.max_crouch > 0.0 {
             self.crouch.update(robot, release, route, surroundings.risk, self.dt);
         }
+    }
+
+    /// The flight being taken.
+    pub fn flight(&self) -> Option<Passage> {
+        self.flight
+    }
+
+    pub fn crouch(&self) -> &Crouch {
+        &self.crouch
+    }
+
+    /// Whether roofs must be higher or may be lower than at the last call.
+    pub fn take_new_headroom(&mut self) -> bool {
+        self.crouch.take_news()
     }
 
     /// Stairs need a trot, so they override the crawl.

@@ -30,7 +30,7 @@ const TESTS_PER_RAY: usize = 24;
 impl Map<'_> {
     pub(super) fn clear_vacated(&mut self, sweep: &Sweep<'_>, sighting: &mut Sighting) {
         let eye = self.eye(sweep);
-        let (mut budget, tiles) = (TESTS_PER_RAY * sweep.samples().len(), self.changed.len());
+        let (mut budget, tiles) = (TESTS_PER_RAY * sweep.samples().len(), self.frame.tiles().pow(2));
         for tile in (self.clearing_tile..tiles).chain(0..self.clearing_tile) {
             if budget == 0 {
                 self.clearing_tile = tile;

@@ -3,6 +3,7 @@
 //! Heights are stored as f32 above a datum, which follows any drift in height that is left. Times
 //! are milliseconds that wrap. A zeroed cell is an unseen one.
 
+mod backlog;
 mod cells;
 mod clearing;
 mod cover;
@@ -16,6 +17,7 @@ mod resample;
 mod undercut;
 mod warp;
 
+pub(crate) use backlog::Backlog;
 pub(crate) use cells::{Gap, Ground, Solid, Solids};
 use cover::Covers;
 pub(crate) use cover::visibility;
@@ -46,8 +48,7 @@ pub(crate) struct Map<'a> {
     pub overhead: Solids<'a>,
     pub gaps: &'a mut [Gap],
     pub covers: Covers<'a>,
-    /// For each tile, non-zero if it changed since its risk was assessed.
-    pub changed: &'a mut [u8],
+    backlog: Backlog<'a>,
     /// The typical reflectivity of the ground hereabouts, in percent.
     pub ambient_intensity: f32,
     /// The time of the latest sweep.
@@ -80,7 +81,7 @@ impl<'a> Map<'a> {
             + Solids::words(cells, ceilings)
             + Arena::words::<Gap>(cells)
             + Covers::words(cells)
-            + Arena::words::<u8>(cells / (TILE * TILE))
+            + Backlog::words(cells / (TILE * TILE))
     }
 
     pub fn new(config: &Config, arena: &mut Arena<'a>) -> Self {
@@ -93,7 +94,7 @@ impl<'a> Map<'a> {
             overhead: Solids::new(frame.cells(), config.capacity.ceilings, arena),
             gaps: arena.take(frame.cells()),
             covers: Covers::new(frame.side, arena),
-            changed: arena.take(frame.tiles() * frame.tiles()),
+            backlog: Backlog::new(frame.tiles() * frame.tiles(), arena),
             ambient_intensity: 0.0,
             now_ms: 0,
             doubts: Default::default(),
@@ -129,7 +130,7 @@ impl<'a> Map<'a> {
         self.covers.scroll(scroll);
         self.body.scroll(scroll, self.now_ms);
         self.overhead.scroll(scroll, self.now_ms);
-        scroll.apply(self.changed, 1, 0);
+        self.backlog.scroll(scroll);
     }
 
     /// Adds a gradient to all heights, about a place, as the frame is levelled.
@@ -173,6 +174,28 @@ impl<'a> Map<'a> {
         self.ground[index].is_seen() || self.body.get(&self.frame, index).is_some()
     }
 
+    /// Whether a tile has changed since its risk was assessed.
+    pub fn is_outdated(&self, tile: usize) -> bool {
+        self.backlog.contains(tile)
+    }
+
+    /// Has every tile's risk assessed in its turn.
+    pub fn outdate_risk(&mut self) {
+        self.backlog.add_all();
+    }
+
+    /// Has every tile's risk assessed in the next planning step.
+    pub fn invalidate_risk(&mut self) {
+        self.backlog.rush_all();
+    }
+
+    /// Lets `work` change the backlog while it reads the map, which is without one meanwhile.
+    pub fn lend_backlog(&mut self, work: impl FnOnce(&Self, &mut Backlog<'a>)) {
+        let mut backlog = core::mem::take(&mut self.backlog);
+        work(self, &mut backlog);
+        self.backlog = backlog;
+    }
+
     /// The sensor's position in cells, and its height above the datum.
     fn eye(&self, sweep: &Sweep<'_>) -> Eye {
         let cell = self.frame.to_cells(sweep.eye.xy());
@@ -190,7 +213,7 @@ impl<'a> Map<'a> {
         let near = |at: usize| [at.saturating_sub(HALO) / TILE, (at + HALO).min(last) / TILE];
         for row in near(spot.row) {
             for column in near(spot.column) {
-                self.changed[row * tiles + column] |= 1;
+                self.backlog.add(row * tiles + column);
             }
         }
     }

@@ -21,19 +21,16 @@ fn berth(alpha: f64) -> f64 {
     let config = Config { alpha, ..Config::new(Robot::HUSKY) };
     let mut storage = std::vec![0; config.capacity.words(1)];
     let arena = &mut Arena::new(&mut storage, 0).unwrap();
-    let (map, mut risk, mut mpc) =
+    let (mut map, mut risk, mut mpc) =
         (Map::new(&config, arena), RiskMap::new(&config, arena), Mpc::new(&config, arena));
     let mut travel = Travel::new(&config.robot, &map.frame, arena);
     let application = Some(&Application { layer: &DoubtfulPatch, alignment: Alignment::default() });
-    let inputs =
-        RiskInputs { map: &map, robot: &config.robot, flights: &[], application, crouch_shortfall: 0.0 };
-    risk.update(
-        inputs,
-        &mut [0; 256],
-        Tolerance { alpha, threshold: LETHAL, excused: None },
-        Vec2::zeros(),
-        |_| true,
-    );
+    map.lend_backlog(|map, backlog| {
+        let inputs =
+            RiskInputs { map, robot: &config.robot, flights: &[], application, crouch_shortfall: 0.0 };
+        let tolerance = Tolerance { alpha, threshold: LETHAL, excused: None };
+        risk.update(inputs, backlog, tolerance, Vec2::zeros(), |_| true);
+    });
     assert!(risk.obstacles_near(Vec2::zeros(), 8.0).next().is_none(), "the patch must not be lethal");
 
     let points: [[f64; 2]; 71] = core::array::from_fn(|index| [0.1 * index as f64, 0.0]);

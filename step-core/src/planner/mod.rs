@@ -87,12 +87,12 @@ impl<'a> Planner<'a> {
     /// Adds the application's own risk to the map.
     pub fn set_risk_layer(&mut self, layer: &'a dyn RiskLayer) {
         self.application = Some(Application { layer, alignment: self.estimator.alignment() });
-        RiskMap::invalidate(self.map.changed);
+        self.map.invalidate_risk();
     }
 
     /// Predicts slip with a model, in place of the robot's own estimates.
     pub fn set_slip_model(&mut self, model: &'a SlipModel) {
-        self.gaits.slip.set_model(model);
+        self.gaits.set_slip_model(model);
     }
 
     /// Takes an input. The controller must be given the same ones, in the same order.
@@ -103,15 +103,15 @@ impl<'a> Planner<'a> {
             Input::Goal(goal) => {
                 self.estimator.accept_frames();
                 self.supervisor.set_goal(Some(*goal));
-                self.gaits.crouch.try_again();
+                self.gaits.note_new_goal();
             }
             Input::MoveGoal(goal) => self.supervisor.move_goal(*goal),
             Input::Stop => self.supervisor.set_goal(None),
             Input::Alpha(alpha) => self.supervisor.set_alpha((*alpha).into()),
             Input::Correction(correction) => self.close_loop(&correction.keyframes),
-            Input::Legs(legs) => self.gaits.slip.observe(legs),
+            Input::Legs(legs) => self.gaits.note_legs(legs),
             Input::PoseDeviation(deviation) => self.pose_deviation = *deviation,
-            Input::Crouch(depth) => self.gaits.crouch.report((*depth).into()),
+            Input::Crouch(depth) => self.gaits.note_crouch((*depth).into()),
             Input::Base(_) => {}
         }
         Ok(())

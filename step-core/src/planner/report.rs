@@ -21,9 +21,9 @@ impl Planner<'_> {
             calibration: self.estimator.calibration(),
         };
         let plan = &mut self.plan;
-        (plan.due_step, plan.mission) = (release.due_step, self.supervisor.mission);
+        (plan.due_step, plan.mission) = (release.due_step, self.supervisor.mission());
         (plan.state, plan.diagnosis) = (state, diagnosis);
-        (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch.order() as f32);
+        (plan.gait, plan.crouch) = (self.gaits.gait(), self.gaits.crouch().order() as f32);
         (plan.fix, plan.alignment) = (fix, self.estimator.alignment());
         plan.faces = self.proximity.faces(release.now_ns, |face| {
             self.estimator.body_at(face.stamp_ns(release.now_ns)).is_some_and(|body| {

@@ -11,7 +11,7 @@ use crate::movers::{MAX_TRACKS, Mover, Movers};
 use crate::mpc::{Conditions, SLOWEST};
 use crate::output::{Reason, Stage};
 use crate::plan::{Fix, PLAN_TIMEOUT, Release};
-use crate::risk::{RiskInputs, RiskMap};
+use crate::risk::RiskInputs;
 use crate::route::Surroundings;
 use crate::stairs::Stairs;
 use crate::supervisor::Situation;
@@ -27,7 +27,7 @@ const COMPANY_RANGE: f64 = 4.0;
 impl Planner<'_> {
     /// Brings the pose up to date, and has the map follow it.
     pub(super) fn localise(&mut self, hurry: bool) -> Option<Fix> {
-        self.estimator.set_crouched(self.gaits.crouch.is_low());
+        self.estimator.set_crouched(self.gaits.crouch().is_low());
         self.estimator.advance(hurry);
         let (changes, fix) = (self.estimator.take_changes(), self.estimator.fix()?);
         if changes.has_slipped {
@@ -47,12 +47,12 @@ impl Planner<'_> {
         self.supervisor.align(&alignment);
         if self.application.as_mut().is_some_and(|application| application.follow(alignment, &self.map.frame))
         {
-            RiskMap::outdate(self.map.changed);
+            self.map.outdate_risk();
         }
     }
 
     pub(super) fn map_sensor(&mut self, sensor: usize, all: bool, finished: &mut dyn FnMut(Stage)) {
-        let sweep = self.perception.sweep(sensor, &self.estimator, all, self.gaits.crouch.depth() as f32);
+        let sweep = self.perception.sweep(sensor, &self.estimator, all, self.gaits.crouch().depth() as f32);
         finished(Stage::Perception);
         if let Some(sweep) = sweep {
             let mut sighting = self.movers.expect(sweep.eye.xy(), sweep.stamp_ns);
@@ -87,36 +87,34 @@ impl Planner<'_> {
     pub(super) fn find_stairs(&mut self, release: &Release) {
         self.steps = self.steps.wrapping_add(1);
         if self.robot.is_legged() && self.steps.is_multiple_of(STAIRS_EVERY) {
-            // The marks are lent out, so that the rest of the map can be read meanwhile.
-            let changed = core::mem::take(&mut self.map.changed);
-            let (frame, known) = (self.map.frame, self.stairs.flights().len());
-            let run_up = Flight::run_up(self.robot.length);
-            self.stairs.detect(&self.map, &self.risk, release.pose.position, |flight| {
-                RiskMap::invalidate_near(changed, &frame, flight.centre, flight.half.norm() + run_up);
+            let (known, run_up) = (self.stairs.flights().len(), Flight::run_up(self.robot.length));
+            self.map.lend_backlog(|map, backlog| {
+                self.stairs.detect(map, &self.risk, release.pose.position, |flight| {
+                    backlog.rush_near(&map.frame, flight.centre, flight.half.norm() + run_up);
+                });
             });
             if self.stairs.flights().len() > known {
                 self.supervisor.note_new_stairs();
             }
-            self.map.changed = changed;
         }
     }
 
     #[inline(never)]
     pub(super) fn assess_risk(&mut self, release: &Release) {
-        let changed = core::mem::take(&mut self.map.changed);
-        if self.gaits.crouch.take_news() {
-            RiskMap::invalidate(changed);
+        if self.gaits.take_new_headroom() {
+            self.map.invalidate_risk();
         }
-        let inputs = RiskInputs {
-            crouch_shortfall: self.gaits.crouch.shortfall(),
-            map: &self.map,
-            robot: &self.robot,
-            flights: self.stairs.flights(),
-            application: self.application.as_ref(),
-        };
         let (tolerance, is_on_route) = (self.supervisor.tolerance(), |tile| self.router.is_using(tile));
-        self.risk.update(inputs, changed, tolerance, release.pose.position, is_on_route);
-        self.map.changed = changed;
+        self.map.lend_backlog(|map, backlog| {
+            let inputs = RiskInputs {
+                crouch_shortfall: self.gaits.crouch().shortfall(),
+                map,
+                robot: &self.robot,
+                flights: self.stairs.flights(),
+                application: self.application.as_ref(),
+            };
+            self.risk.update(inputs, backlog, tolerance, release.pose.position, is_on_route);
+        });
     }
 
     #[inline(never)]
@@ -144,17 +142,18 @@ impl Planner<'_> {
             route_status: self.router.status(),
             route: self.router.path().ahead_of(release.pose.position),
             has_company: self.movers.at(release.pose_ns).any(is_near),
-            flight: self.gaits.flight,
-            suspects: &self.stairs.suspects,
-            awaits_crouch: self.gaits.crouch.is_awaited(),
+            flight: self.gaits.flight(),
+            suspects: self.stairs.suspects(),
+            awaits_crouch: self.gaits.crouch().is_awaited(),
         });
     }
 
     #[inline(never)]
     pub(super) fn plan_motion(&mut self, release: &Release, fix: &Fix) {
         let (route, travel) = self.router.path_and_costs();
-        let (route, awaits_crouch) = (route.ahead_of(release.pose.position), self.gaits.crouch.is_awaited());
-        let task = self.supervisor.task(release.pose, route, self.gaits.flight, awaits_crouch);
+        let (route, awaits_crouch) =
+            (route.ahead_of(release.pose.position), self.gaits.crouch().is_awaited());
+        let task = self.supervisor.task(release.pose, route, self.gaits.flight(), awaits_crouch);
         let conditions = Conditions {
             release,
             surroundings: &Surroundings { map: &self.map, risk: &self.risk, flights: self.stairs.flights() },
@@ -191,7 +190,7 @@ impl Planner<'_> {
     pub(super) fn close_loop(&mut self, keyframes: &[Keyframe]) {
         if let Some(keyframes) = self.estimator.close_loop(keyframes, self.map.frame.resolution) {
             self.router.lend_scratch(|scratch| self.map.warp(&keyframes, scratch));
-            RiskMap::invalidate(self.map.changed);
+            self.map.invalidate_risk();
             self.router.forget();
         }
     }

@@ -85,14 +85,14 @@ impl Planner<'_> {
 
     pub(super) fn risk_inputs(&self) -> RiskInputs<'_> {
         let (flights, application) = (self.stairs.flights(), self.application.as_ref());
-        let crouch_shortfall = self.gaits.crouch.shortfall();
+        let crouch_shortfall = self.gaits.crouch().shortfall();
         RiskInputs { map: &self.map, robot: &self.robot, flights, application, crouch_shortfall }
     }
 
     /// The cells that the last search expanded, and the polygons that the MPC last held, for benchmarks.
     #[doc(hidden)]
     pub fn budgets_used(&self) -> [usize; 2] {
-        [self.router.expansions, self.mpc.polygons()]
+        [self.router.expansions(), self.mpc.polygons()]
     }
 
     /// The QP that the MPC solved last, for reference tests and benchmarks.

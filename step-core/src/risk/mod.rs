@@ -25,7 +25,7 @@ pub(crate) use planes::BLOCKS;
 use crate::arena::Arena;
 use crate::config::Config;
 use crate::geometry::{Footprint, Pose, Vec2, direction};
-use crate::map::{Extent, MapFrame, Scroll, TILE, TileMask, set_bits};
+use crate::map::{Backlog, Extent, MapFrame, Scroll, TILE, TileMask, set_bits};
 
 /// The CVaR above which a cell is an obstacle.
 pub const LETHAL: f32 = 0.5;
@@ -80,8 +80,6 @@ pub(crate) struct RiskMap<'a> {
 impl<'a> RiskMap<'a> {
     pub const RISK_CHANGED: u8 = 1;
     pub const OBSTACLES_CHANGED: u8 = 2;
-    /// In the map's `changed`: assess at once, however far.
-    const URGENT: u8 = 2;
 
     pub const fn words(side: usize) -> usize {
         let (cells, tiles) = (side * side, side * side / (TILE * TILE));
@@ -133,28 +131,11 @@ impl<'a> RiskMap<'a> {
         self.revision = None;
     }
 
-    /// Has every tile assessed in the next update.
-    pub fn invalidate(changed: &mut [u8]) {
-        changed.fill(Self::URGENT);
-    }
-
-    /// Has every tile assessed in its turn.
-    pub fn outdate(changed: &mut [u8]) {
-        changed.iter_mut().for_each(|changed| *changed |= 1);
-    }
-
-    /// Has the tiles within `radius` metres of a point assessed in the next update.
-    pub fn invalidate_near(changed: &mut [u8], frame: &MapFrame, point: Vec2, radius: f64) {
-        for cell in frame.cells_near(point, radius) {
-            changed[frame.tile_of(cell % frame.side, cell / frame.side)] = Self::URGENT;
-        }
-    }
-
-    /// Assesses the tiles that `changed` marks, and unmarks them.
+    /// Assesses the tiles of the backlog that are due.
     pub fn update(
         &mut self,
         inputs: RiskInputs<'_>,
-        changed: &mut [u8],
+        backlog: &mut Backlog<'_>,
         tolerance: Tolerance,
         robot: Vec2,
         in_use: impl Fn(usize) -> bool,
@@ -164,27 +145,22 @@ impl<'a> RiskMap<'a> {
         if tolerance != self.tolerance {
             (self.tolerance, self.tail_factor) = (tolerance, cvar::tail_factor(tolerance.alpha));
             // A first route is worth finding on the whole new map. One that is being driven can catch up.
-            if (0..changed.len()).any(&in_use) { Self::outdate(changed) } else { Self::invalidate(changed) }
+            if (0..self.marks.len()).any(&in_use) { backlog.add_all() } else { backlog.rush_all() }
         }
         if core::mem::replace(&mut self.revision, revision) != revision {
-            Self::invalidate(changed);
+            backlog.rush_all();
         }
         // Ageing changes every tile, slowly: one a step is enough.
         self.turn = self.turn.wrapping_add(1);
-        changed[self.turn % self.marks.len()] |= Self::URGENT;
-        let (robot, near) = (self.frame.to_cells(robot), self.near / self.frame.resolution);
-        for (tile, changed) in changed.iter_mut().enumerate().filter(|(_, changed)| **changed != 0) {
-            let middle = Vec2::from(self.frame.corner_of(tile).map(|first| (first + TILE / 2) as f64));
-            let is_near = (middle - robot).amax() < near + 0.5 * TILE as f64;
-            if is_near
-                || *changed >= Self::URGENT
-                || (tile + tile / self.frame.tiles() + self.turn)
-                    .is_multiple_of(FAR_TURNS[usize::from(!in_use(tile))])
-            {
-                *changed = 0;
-                self.assess(&Patch::gather(inputs, tile));
-            }
-        }
+        backlog.rush(self.turn % self.marks.len());
+        let (frame, turn) = (self.frame, self.turn);
+        let (robot, near) = (frame.to_cells(robot), self.near / frame.resolution);
+        let has_turn = |tile: usize| {
+            let middle = Vec2::from(frame.corner_of(tile).map(|first| (first + TILE / 2) as f64));
+            (middle - robot).amax() < near + 0.5 * TILE as f64
+                || (tile + tile / frame.tiles() + turn).is_multiple_of(FAR_TURNS[usize::from(!in_use(tile))])
+        };
+        backlog.work_off(has_turn, |tile| self.assess(&Patch::gather(inputs, tile)));
     }
 
     fn assess(&mut self, patch: &Patch<'_>) {

@@ -14,7 +14,7 @@ impl RiskMap<'_> {
     /// Gives `write` the CVaR of each cell, with the tiles that are waiting for their turn up to date.
     pub fn read_cvar(&self, inputs: RiskInputs<'_>, write: &mut dyn FnMut(usize, f32)) {
         self.cvar.iter().enumerate().for_each(|(index, &cvar)| write(index, cvar));
-        for tile in (0..self.marks.len()).filter(|&tile| inputs.map.changed[tile] != 0) {
+        for tile in (0..self.marks.len()).filter(|&tile| inputs.map.is_outdated(tile)) {
             let patch = Patch::gather(inputs, tile);
             patch.show(&combine::combine(&patch, self.tail_factor).cvar, write);
         }

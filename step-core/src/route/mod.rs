@@ -105,8 +105,7 @@ pub(crate) struct Router<'a> {
     cost: f32,
     period: f64,
     budget: usize,
-    /// Cells expanded by the last search of the local map.
-    pub expansions: usize,
+    expansions: usize,
 }
 
 /// Whether a point is far enough from the map's edge for its surroundings to be known.
@@ -169,6 +168,11 @@ impl<'a> Router<'a> {
             Some(to) => Some(self.dead_end + (to.point - self.dead_end).cap_magnitude(metres)),
             None => self.path().ahead_of(from).first_metres(metres).last(),
         }
+    }
+
+    /// Cells expanded by the last search of the local map.
+    pub fn expansions(&self) -> usize {
+        self.expansions
     }
 
     pub fn status(&self) -> Status {

@@ -42,8 +42,7 @@ const STRIPS: usize = 80;
 
 pub(crate) struct Stairs {
     flights: heapless::Vec<Flight, MAX_FLIGHTS>,
-    /// The foot of each slope ahead that the last search could not prove to be a flight, facing up it.
-    pub suspects: heapless::Vec<Pose, MAX_FLIGHTS>,
+    suspects: heapless::Vec<Pose, MAX_FLIGHTS>,
     min_half_width: f64,
 }
 
@@ -91,6 +90,11 @@ impl Stairs {
 
     pub fn flights(&self) -> &[Flight] {
         &self.flights
+    }
+
+    /// The foot of each slope ahead that the last search could not prove to be a flight, facing up it.
+    pub fn suspects(&self) -> &[Pose] {
+        &self.suspects
     }
 
     /// Searches around the robot, and calls `changed` with each flight that is dropped or added.

@@ -89,8 +89,7 @@ pub(crate) struct Supervisor {
     machine: Machine,
     /// Seconds in the present state.
     elapsed: f64,
-    /// Counts goals and stops.
-    pub mission: u32,
+    mission: u32,
     /// The goal in the odometry frame, and in the map frame.
     given: Option<Goal>,
     goal: Option<Goal>,
@@ -123,6 +122,11 @@ impl Supervisor {
             departures: Departures::default(),
             troubles: heapless::Vec::new(),
         }
+    }
+
+    /// Counts goals and stops.
+    pub fn mission(&self) -> u32 {
+        self.mission
     }
 
     pub fn state(&self) -> (State, Reason) {
