@@ -94,9 +94,9 @@ impl<'a> Intake<'a> {
                 // Some drivers give a lone echo twice, as the strongest and as the last.
                 continue;
             } else {
-                let support =
-                    |slot: usize| self.rays.get_mut(slot).into_iter().for_each(|ray| ray.kind = Kind::SOLID);
-                let is_supported = self.lines.judge(point, range, time_us, self.count, support);
+                let revise =
+                    |slot: usize, kind| self.rays.get_mut(slot).into_iter().for_each(|ray| ray.kind = kind);
+                let is_supported = self.lines.judge(point, range, time_us, self.count, revise);
                 (if is_supported { Kind::SOLID } else { Kind::LONE }, weight)
             };
             self.rays[self.count] =
@@ -183,7 +183,7 @@ impl<'a> Intake<'a> {
                 });
                 0.0
             };
-            let Some((from, change)) = &motion else { continue };
+            let Some((from, change)) = motion.as_ref().filter(|_| ray.kind != Kind::MIXED) else { continue };
             let ([x, y, z], has_end) = (ray.at, if ray.kind == Kind::NO_ECHO { 0.0 } else { 1.0 });
             let apply = |[a, b, c, d]: &[f32x4; 4]| *a * x + *b * y + *c * z + *d * has_end;
             let [x, y, z, _] = (apply(from) + apply(change) * share).to_array();

@@ -4,7 +4,11 @@
 //! does not. A thin pole has its neighbours above and below. Near the sensor a line puts dozens of
 //! echoes into one cell, so those in the middle of a smooth run are thinned. Its ends are kept,
 //! since they are an obstacle's edges. Points of no ring that is followed are trusted as they come.
+//!
+//! A beam that straddles an edge echoes from between the two surfaces. It does so turn after turn, so
+//! the map would take such mixed echoes for an obstacle beside every corner.
 
+use super::sweep::Kind;
 use crate::config::{Config, Sensor};
 use crate::input::Point;
 use crate::numeric::lesser;
@@ -24,6 +28,8 @@ const CELL_SHARES: [f64; 2] = [0.4, 0.9];
 const SHORT_RUN: u8 = 8;
 /// Echoes in a row that it takes to believe in a surface behind the one before.
 const BEHIND_RUN: u8 = 3;
+/// Surfaces less than this many metres apart can share one echo: about the length of a laser's pulse.
+const MIXING_DEPTH: f32 = 2.0;
 /// For a line whose latest echo has left the buffer.
 const NO_SLOT: u32 = u32::MAX;
 
@@ -41,6 +47,10 @@ struct Line {
     is_dual: bool,
     /// Whether it stood alone in front of the line, so that the line goes on behind it.
     is_lone: bool,
+    /// Whether it came right after a surface, and is not part of that.
+    is_past_edge: bool,
+    /// The place of the echo before it, which is mixed if this one proves to begin a surface.
+    suspect: u32,
     /// How many more echoes must agree with it.
     doubts: u8,
     /// How many have been kept since the range last jumped.
@@ -58,6 +68,12 @@ impl Line {
     #[inline(always)]
     fn agrees(&self, own: f32, range: f32, tolerance: f32, time_us: u32) -> bool {
         ((own - range).abs() < tolerance) & (time_us.wrapping_sub(self.time_us) < NEIGHBOUR_US)
+    }
+
+    /// Whether its latest echo lies between the surface before it and the next echo, at this range.
+    fn is_between(&self, range: f32) -> bool {
+        let (before, after) = (self.range - self.earlier_range, range - self.range);
+        self.is_past_edge & (before * after > 0.0) & ((before + after).abs() < MIXING_DEPTH)
     }
 
     #[inline(always)]
@@ -89,6 +105,8 @@ impl ScanLines {
             is_spare: false,
             is_dual: false,
             is_lone: false,
+            is_past_edge: false,
+            suspect: NO_SLOT,
             doubts: 0,
             run: 0,
             position: [0.0; 3],
@@ -128,8 +146,8 @@ impl ScanLines {
         })
     }
 
-    /// Judges any other echo, which takes the `free` slot, and gives whether it is supported. Calls `support`
-    /// with the slot of each earlier echo that it bears out.
+    /// Judges any other echo, which takes the `free` slot, and gives whether it is supported. Calls `revise`
+    /// with the slot and the new kind of each earlier echo that it bears out, or shows to be mixed.
     #[inline]
     pub fn judge(
         &mut self,
@@ -137,7 +155,7 @@ impl ScanLines {
         range: f32,
         time_us: u32,
         free: usize,
-        mut support: impl FnMut(usize),
+        mut revise: impl FnMut(usize, Kind),
     ) -> bool {
         let index = usize::from(point.ring) + 1;
         if index > RINGS {
@@ -158,16 +176,23 @@ impl ScanLines {
             for other in [&self.lines[index - 1], &self.lines[index + 1]] {
                 if !is_behind && other.doubts == 0 && agrees(other, other.range) {
                     is_supported = true;
-                    support(other.slot as usize);
+                    revise(other.slot as usize, Kind::SOLID);
                 }
             }
         } else if own.doubts > 1 {
             (is_supported, doubts) = (false, own.doubts - 1);
         } else if !own.is_spare {
-            support(own.slot as usize);
+            revise(own.slot as usize, Kind::SOLID);
         }
 
         let own = &mut self.lines[index];
+        if continues && own.suspect != NO_SLOT {
+            revise(own.suspect as usize, Kind::MIXED);
+        }
+        // The two echoes of one shot are two surfaces.
+        let has_jumped = !continues & (1..NEIGHBOUR_US).contains(&time_us.wrapping_sub(own.time_us));
+        own.suspect = if has_jumped && own.is_between(range) { own.slot } else { NO_SLOT };
+        own.is_past_edge = has_jumped & (own.run > 0);
         let per_metre = 1.0 / own.range;
         own.run = own.run.saturating_add(1) * u8::from(continues);
         let spacing =
@@ -186,8 +211,10 @@ impl ScanLines {
 
     /// Follows the buffer, whose first `gone` rays have left it.
     pub fn shift(&mut self, gone: usize) {
-        for line in self.lines.iter_mut().filter(|line| line.slot != NO_SLOT) {
-            line.slot = line.slot.checked_sub(gone as u32).unwrap_or(NO_SLOT);
+        for line in &mut self.lines {
+            for slot in [&mut line.slot, &mut line.suspect].into_iter().filter(|slot| **slot != NO_SLOT) {
+                *slot = slot.checked_sub(gone as u32).unwrap_or(NO_SLOT);
+            }
             line.is_spare &= line.slot != NO_SLOT;
         }
     }
@@ -199,11 +226,11 @@ mod tests {
 
     use super::*;
 
-    /// The column and support of what is kept of one line's ranges, 0.2 degrees apart.
-    fn kept(ranges: &[f32]) -> Vec<(usize, bool)> {
+    /// The column and kind of what is kept of one line's ranges, 0.2 degrees apart.
+    fn kept(ranges: &[f32]) -> Vec<(usize, Kind)> {
         let config = Config::new(crate::config::Robot::HUSKY);
         let (mut lines, mut buffer) =
-            (ScanLines::new(&config.sensors[0], &config, 50.0), Vec::<(usize, bool)>::new());
+            (ScanLines::new(&config.sensors[0], &config, 50.0), Vec::<(usize, Kind)>::new());
         for (column, &range) in ranges.iter().enumerate() {
             let (sin, cos) = libm::sincosf(column as f32 * 0.0035);
             let (point, free) = (Point::echo([range * cos, range * sin, 0.0], 0, 50, 3), buffer.len());
@@ -211,11 +238,16 @@ mod tests {
             if let Some(slot) = lines.supersede(&point, range, time_us) {
                 buffer[slot].0 = column;
             } else {
-                let is_supported = lines.judge(&point, range, time_us, free, |slot| buffer[slot].1 = true);
-                buffer.push((column, is_supported));
+                let is_supported =
+                    lines.judge(&point, range, time_us, free, |slot, kind| buffer[slot].1 = kind);
+                buffer.push((column, if is_supported { Kind::SOLID } else { Kind::LONE }));
             }
         }
         buffer
+    }
+
+    fn columns_of(kind: Kind, ranges: &[f32]) -> Vec<usize> {
+        kept(ranges).into_iter().filter(|kept| kept.1 == kind).map(|kept| kept.0).collect()
     }
 
     #[test]
@@ -241,15 +273,29 @@ mod tests {
 
     #[test]
     fn a_pair_of_reflections_lacks_support() {
-        let lone =
-            |ranges| kept(ranges).into_iter().filter(|kept| !kept.1).map(|kept| kept.0).collect::<Vec<_>>();
+        let lone = |ranges| columns_of(Kind::LONE, ranges);
         assert_eq!(lone(&[10.0, 10.0, 11.5, 11.5, 10.0, 10.0]), [2, 3]);
         assert_eq!(lone(&[10.0, 10.0, 11.5, 11.5, 11.5, 11.5]), [2]);
     }
 
     #[test]
     fn only_the_mote_lacks_support() {
-        let lone: Vec<_> = kept(&[20.0, 20.0, 2.5, 20.0, 20.0]).into_iter().filter(|kept| !kept.1).collect();
-        assert_eq!(lone, [(2, false)]);
+        assert_eq!(columns_of(Kind::LONE, &[20.0, 20.0, 2.5, 20.0, 20.0]), [2]);
+    }
+
+    #[test]
+    fn an_echo_between_two_surfaces_is_mixed_at_either_edge() {
+        let ranges = [4.0, 4.0, 3.4, 3.0, 3.0, 3.0, 3.7, 4.0, 4.0, 4.0];
+        assert_eq!(columns_of(Kind::MIXED, &ranges), [2, 6]);
+    }
+
+    #[test]
+    fn a_pole_a_grazing_wall_and_a_post_in_a_deep_gap_are_not_mixed() {
+        let pole = [4.0, 4.0, 3.0, 3.5, 3.5, 3.5];
+        let wall = [3.0, 3.0, 3.3, 3.6, 3.9, 3.9];
+        let post = [3.0, 3.0, 5.0, 9.0, 9.0, 9.0];
+        for ranges in [pole, wall, post] {
+            assert!(columns_of(Kind::MIXED, &ranges).is_empty(), "{ranges:?}");
+        }
     }
 }

@@ -22,6 +22,8 @@ impl Kind {
     /// An echo on its own: dust, a reflection, or something very thin or dark.
     pub const LONE: Self = Self(1);
     pub const NO_ECHO: Self = Self(2);
+    /// From between two surfaces, where a beam straddled an edge. Nothing is there, so no sweep takes it.
+    pub(super) const MIXED: Self = Self(3);
 }
 
 /// What a ray met.

@@ -1,9 +1,10 @@
-//! The guard against a planner whose map is wrong, which only the planner's own parts can arrange.
+//! What no simulated mission can arrange: a map that is wrong, and echoes that are made ray by ray.
 
 use std::vec::Vec;
 
 use super::*;
 use crate::control::Controller;
+use crate::geometry::Vec2;
 use crate::input::{Goal, Odometry};
 use crate::output::Command;
 use crate::random::Random;
@@ -26,6 +27,11 @@ fn rays(step: u64, height: f64, mut range: impl FnMut([f64; 3]) -> Option<f64>) 
     echoes.collect()
 }
 
+fn pose_along_x(stamp_ns: u64, x: f64, speed: f32) -> Input {
+    let (orientation, linear) = ([0.0, 0.0, 0.0, 1.0], [speed, 0.0, 0.0]);
+    Input::Odometry(Odometry { stamp_ns, position: [x, 0.0, 0.0], orientation, linear, angular: [0.0; 3] })
+}
+
 /// Drives along x for 12 s, at a goal 9 m off. The map is shown bare ground, and the guard alone
 /// what `range` gives from the robot's x. Gives how far the robot's front got.
 fn drive_blind(robot: Robot, mut range: impl FnMut(f64, [f64; 3]) -> Option<f64>) -> f64 {
@@ -39,14 +45,7 @@ fn drive_blind(robot: Robot, mut range: impl FnMut(f64, [f64; 3]) -> Option<f64>
         let stamp_ns = (1000 + step) * PERIOD_NS;
         x += f64::from(command.vx) * 0.005;
         farthest = farthest.max(x);
-        let (orientation, linear) = ([0.0, 0.0, 0.0, 1.0], [command.vx, 0.0, 0.0]);
-        let pose = Input::Odometry(Odometry {
-            stamp_ns,
-            position: [x, 0.0, 0.0],
-            orientation,
-            linear,
-            angular: [0.0; 3],
-        });
+        let pose = pose_along_x(stamp_ns, x, command.vx);
         let goal = (step == 0).then_some(Input::Goal(Goal { x: 9.0, y: 0.0, yaw: None, tolerance: 0.3 }));
         for input in goal.iter().chain([&pose]) {
             planner.handle(input).and(controller.handle(input)).unwrap();
@@ -90,4 +89,37 @@ fn it_does_not_brake_for_knee_high_grass() {
         Some(to_edge.max(to_top) - MEAN_DEPTH * libm::log(0.5 - 0.5 * random.signed()))
     });
     assert_eq!(front, drive_blind(Robot::HUSKY, |_, _| None));
+}
+
+/// A standing robot sees the edge of a wall at x = 3, a wall at x = 4.2 behind it, and so many
+/// `columns` of echoes from halfway between. Gives whether it maps an obstacle there.
+fn maps_echoes_beside_an_edge(columns: f64) -> bool {
+    let config = Config::new(Robot::HUSKY);
+    let mut storage = std::vec![0; config.capacity.words(1)];
+    let mut planner = Planner::new(&config, &mut storage).unwrap();
+    let range = |[x, y, _]: [f64; 3]| {
+        let column = (libm::atan2(y, x).to_degrees() - 10.1) / 0.2;
+        let depth = if column < 0.0 {
+            3.0
+        } else if column < columns {
+            3.6
+        } else {
+            4.2
+        };
+        (x > 0.5).then(|| depth / x)
+    };
+    for step in 0..400 {
+        let now_ns = (1000 + step) * PERIOD_NS;
+        planner.handle(&pose_along_x(now_ns, 0.0, 0.0)).unwrap();
+        planner.add_points(0, now_ns - PERIOD_NS, &rays(step, config.sensors[0].xyz[2], range)).unwrap();
+        if step % 10 == 0 {
+            planner.plan(&Release { now_ns, pose_ns: now_ns, ..Release::default() }, &mut |_| {});
+        }
+    }
+    planner.risk.obstacles_near(Vec2::new(3.6, 0.65), 0.2).next().is_some()
+}
+
+#[test]
+fn mixed_echoes_at_an_edge_leave_no_obstacle_and_a_thin_post_there_does() {
+    assert_eq!([1.0, 3.0].map(maps_echoes_beside_an_edge), [false, true]);
 }
