@@ -246,8 +246,8 @@ mod tests {
         buffer
     }
 
-    fn columns_of(kind: Kind, ranges: &[f32]) -> Vec<usize> {
-        kept(ranges).into_iter().filter(|kept| kept.1 == kind).map(|kept| kept.0).collect()
+    fn columns_where(ranges: &[f32], is_wanted: impl Fn(Kind) -> bool) -> Vec<usize> {
+        kept(ranges).into_iter().filter(|kept| is_wanted(kept.1)).map(|kept| kept.0).collect()
     }
 
     #[test]
@@ -273,20 +273,20 @@ mod tests {
 
     #[test]
     fn a_pair_of_reflections_lacks_support() {
-        let lone = |ranges| columns_of(Kind::LONE, ranges);
+        let lone = |ranges| columns_where(ranges, |kind| kind != Kind::SOLID);
         assert_eq!(lone(&[10.0, 10.0, 11.5, 11.5, 10.0, 10.0]), [2, 3]);
         assert_eq!(lone(&[10.0, 10.0, 11.5, 11.5, 11.5, 11.5]), [2]);
     }
 
     #[test]
     fn only_the_mote_lacks_support() {
-        assert_eq!(columns_of(Kind::LONE, &[20.0, 20.0, 2.5, 20.0, 20.0]), [2]);
+        assert_eq!(columns_where(&[20.0, 20.0, 2.5, 20.0, 20.0], |kind| kind != Kind::SOLID), [2]);
     }
 
     #[test]
     fn an_echo_between_two_surfaces_is_mixed_at_either_edge() {
         let ranges = [4.0, 4.0, 3.4, 3.0, 3.0, 3.0, 3.7, 4.0, 4.0, 4.0];
-        assert_eq!(columns_of(Kind::MIXED, &ranges), [2, 6]);
+        assert_eq!(columns_where(&ranges, |kind| kind == Kind::MIXED), [2, 6]);
     }
 
     #[test]
@@ -295,7 +295,7 @@ mod tests {
         let wall = [3.0, 3.0, 3.3, 3.6, 3.9, 3.9];
         let post = [3.0, 3.0, 5.0, 9.0, 9.0, 9.0];
         for ranges in [pole, wall, post] {
-            assert!(columns_of(Kind::MIXED, &ranges).is_empty(), "{ranges:?}");
+            assert!(columns_where(&ranges, |kind| kind == Kind::MIXED).is_empty(), "{ranges:?}");
         }
     }
 }
